@@ -1,0 +1,102 @@
+//! The score by its definition, one window at a time. It shares no code with xcorr.
+
+use xcorr_core::Mode;
+use xcorr_core::ndarray::Array2;
+
+use crate::Settings;
+
+/// Scores this close are tied.
+pub const TIE: f64 = 1e-9;
+
+/// One cell of the reference surface.
+#[derive(Clone, Copy, Debug)]
+pub struct Cell {
+    /// `None` where the score is 0 by definition.
+    pub score: Option<f64>,
+    /// The window's standard deviation over the image's.
+    pub contrast: f64,
+}
+
+/// The whole searched region.
+pub struct Reference {
+    /// The cells.
+    pub cells: Array2<Cell>,
+    /// The full-surface position of the first cell.
+    pub origin: (usize, usize),
+}
+
+/// Subtracts the mean, in two steps so that a large offset costs no digits, and returns the standard deviation.
+fn centre(values: &mut [f64]) -> f64 {
+    let (first, count) = (values[0], values.len() as f64);
+    let mean = values.iter().map(|value| value - first).sum::<f64>() / count;
+    values.iter_mut().for_each(|value| *value = (*value - first) - mean);
+    (values.iter().map(|value| value * value).sum::<f64>() / count).sqrt()
+}
+
+/// The array scaled to a magnitude near 1 (or standardized), the factor that undoes this, and its deviation.
+fn scaled(array: &Array2<f64>, standardize: bool) -> (Array2<f64>, f64, f64) {
+    let largest = array.iter().fold(0.0, |largest: f64, pixel| largest.max(pixel.abs()));
+    let unit = if largest > 0.0 { 2f64.powi(largest.log2().max(-1000.0) as i32) } else { 1.0 };
+    let mut array = array / unit;
+    let mut valid: Vec<f64> = array.iter().copied().filter(|pixel| !pixel.is_nan()).collect();
+    let deviation = centre(&mut valid);
+    if !standardize {
+        return (array, unit, deviation);
+    }
+    for (pixel, centred) in array.iter_mut().filter(|pixel| !pixel.is_nan()).zip(valid) {
+        *pixel = if deviation > 0.0 { centred / deviation } else { 0.0 };
+    }
+    (array, 1.0, if deviation > 0.0 { 1.0 } else { 0.0 })
+}
+
+fn span(mode: Mode, image: usize, template: usize, crop: usize) -> (usize, usize) {
+    let (start, len) = match mode {
+        Mode::Full => (0, image + template - 1),
+        Mode::Same => ((template - 1) / 2, image),
+        _ => (template - 1, image - template + 1),
+    };
+    (start + crop, len - 2 * crop)
+}
+
+impl Reference {
+    /// Scores every cell.
+    pub fn new(image: &Array2<f64>, template: &Array2<f64>, settings: &Settings) -> Self {
+        let (image, image_unit, image_deviation) = scaled(image, settings.normalize_input);
+        let (template, template_unit, template_deviation) = scaled(template, settings.normalize_input);
+        let (rows, cols) = template.dim();
+        let (top, height) = span(settings.mode, image.nrows(), rows, settings.crop.0);
+        let (left, width) = span(settings.mode, image.ncols(), cols, settings.crop.1);
+
+        let (mut a, mut b) = (Vec::new(), Vec::new());
+        let cells = Array2::from_shape_fn((height, width), |(y, x)| {
+            a.clear();
+            b.clear();
+            for ((i, j), &value) in template.indexed_iter() {
+                let at = ((top + y + i + 1).wrapping_sub(rows), (left + x + j + 1).wrapping_sub(cols));
+                a.push(image.get(at).copied().unwrap_or(0.0));
+                b.push(value);
+            }
+            let (window_deviation, overlap_deviation) = (centre(&mut a), centre(&mut b));
+            let denominator = window_deviation * overlap_deviation * a.len() as f64;
+            let is_scored = window_deviation > 1e-6 * image_deviation
+                && overlap_deviation > 1e-6 * template_deviation
+                && settings.eps.is_none_or(|eps| denominator * image_unit * template_unit > eps);
+            let score = is_scored.then(|| a.iter().zip(&b).map(|(a, b)| a * b).sum::<f64>() / denominator);
+            Cell { score, contrast: window_deviation / image_deviation }
+        });
+        Self { cells, origin: (top, left) }
+    }
+
+    /// The peak's full-surface position and its score.
+    pub fn peak(&self) -> ((usize, usize), f64) {
+        let scores = || self.cells.indexed_iter().map(|(at, cell)| (at, cell.score.unwrap_or(0.0)));
+        let best = scores().fold(f64::NEG_INFINITY, |best, (_, score)| best.max(score));
+        let ((y, x), score) = scores().find(|&(_, score)| score >= best - TIE).expect("the region is not empty");
+        ((self.origin.0 + y, self.origin.1 + x), score)
+    }
+
+    /// Whether every score is 0 by definition.
+    pub fn is_flat(&self) -> bool {
+        self.cells.iter().all(|cell| cell.score.is_none())
+    }
+}

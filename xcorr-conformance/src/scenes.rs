@@ -1,0 +1,62 @@
+//! Seeded test images.
+
+use fastrand::Rng;
+use xcorr_core::AsImage;
+use xcorr_core::ndarray::{Array2, Axis, Slice, s};
+
+/// Noise from 0 to 255 in whole numbers.
+pub fn noise(rng: &mut Rng, shape: (usize, usize)) -> Array2<f64> {
+    Array2::from_shape_simple_fn(shape, || f64::from(rng.u8(..)))
+}
+
+/// Noise with each pixel averaged with its neighbours, `passes` times over.
+pub fn smooth(rng: &mut Rng, (rows, cols): (usize, usize), passes: usize) -> Array2<f64> {
+    let mut scene = noise(rng, (rows + passes, cols + passes));
+    for _ in 0..passes {
+        scene = (&scene.slice(s![1.., ..]) + &scene.slice(s![..-1, ..])) / 2.0;
+        scene = (&scene.slice(s![.., 1..]) + &scene.slice(s![.., ..-1])) / 2.0;
+    }
+    scene
+}
+
+/// The part of a scene with this corner and shape.
+pub fn part(scene: &Array2<f64>, (top, left): (usize, usize), (rows, cols): (usize, usize)) -> Array2<f64> {
+    scene.slice(s![top..top + rows, left..left + cols]).to_owned()
+}
+
+/// A part of a scene from a random place.
+pub fn cut(rng: &mut Rng, scene: &Array2<f64>, shape: (usize, usize)) -> Array2<f64> {
+    part(scene, (rng.usize(..=scene.nrows() - shape.0), rng.usize(..=scene.ncols() - shape.1)), shape)
+}
+
+/// An array of any pixel type.
+pub type AnyArray = Box<dyn AsImage + Send + Sync>;
+
+/// A scene of values from 0 to 255 in a random pixel type, stretched over that type's range, with random strides.
+pub fn in_any_form(rng: &mut Rng, scene: &Array2<f64>) -> AnyArray {
+    match rng.u8(..8) {
+        0 => Box::new(with_any_strides(rng, scene.mapv(|v| v as u8))),
+        1 => Box::new(with_any_strides(rng, scene.mapv(|v| (v - 128.0) as i8))),
+        2 => Box::new(with_any_strides(rng, scene.mapv(|v| (v * 257.0) as u16))),
+        3 => Box::new(with_any_strides(rng, scene.mapv(|v| (v * 257.0 - 32768.0) as i16))),
+        4 => Box::new(with_any_strides(rng, scene.mapv(|v| (v * 16_843_009.0) as u32))),
+        5 => Box::new(with_any_strides(rng, scene.mapv(|v| (v - 2e9) as i32))),
+        6 => Box::new(with_any_strides(rng, scene.mapv(|v| (v / 255.0) as f32))),
+        _ => Box::new(with_any_strides(rng, scene.mapv(|v| v / 7.0 - 11.0))),
+    }
+}
+
+/// The same values, stored transposed, reversed or with gaps.
+fn with_any_strides<P: Copy + Default>(rng: &mut Rng, array: Array2<P>) -> Array2<P> {
+    let steps: [isize; 2] = [(); 2].map(|()| [1, 1, 1, -1, 2, -3][rng.usize(..6)]);
+    let shape = (array.nrows() * steps[0].unsigned_abs(), array.ncols() * steps[1].unsigned_abs());
+    let mut stored = match rng.u8(..4) {
+        0 => Array2::default((shape.1, shape.0)).reversed_axes(),
+        _ => Array2::default(shape),
+    };
+    for (axis, step) in steps.into_iter().enumerate() {
+        stored.slice_axis_inplace(Axis(axis), Slice::new(0, None, step));
+    }
+    stored.assign(&array);
+    stored
+}

@@ -1,0 +1,157 @@
+//! Many pairs: grouped by image, shared among workers, and reported to the calling thread.
+
+mod gate;
+mod outbox;
+mod queue;
+mod store;
+mod worker;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use self::gate::Gate;
+use self::outbox::Outbox;
+use self::queue::Queue;
+use self::store::Store;
+use self::worker::Shared;
+use crate::cards::Card;
+use crate::error::{Error, Result, Role};
+use crate::matcher::Matcher;
+use crate::options::Options;
+use crate::peak::Peak;
+use crate::source::Source;
+
+/// Stops a batch from any thread, or from one of its callbacks. Clones share their state.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// A token that is not yet cancelled.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Asks the batch to stop once the groups under way are done.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether `cancel` was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// How far a batch is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The pairs answered so far, errors included.
+    pub done: usize,
+    /// All pairs.
+    pub total: usize,
+}
+
+/// A batch that is ready to run; see [`Matcher::batch`].
+#[must_use = "a batch does nothing until it is run"]
+pub struct Batch<'a> {
+    matcher: &'a Matcher,
+    images: Box<dyn Source + 'a>,
+    templates: Box<dyn Source + 'a>,
+    pairs: &'a [(usize, usize)],
+    options: Options,
+    group: bool,
+    cancel: Cancel,
+    on_progress: Box<dyn FnMut(Progress) + 'a>,
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn new(
+        matcher: &'a Matcher,
+        images: Box<dyn Source + 'a>,
+        templates: Box<dyn Source + 'a>,
+        pairs: &'a [(usize, usize)],
+    ) -> Self {
+        let (options, cancel) = (Options::new(), Cancel::new());
+        Self { matcher, images, templates, pairs, options, group: true, cancel, on_progress: Box::new(|_| {}) }
+    }
+
+    /// Sets what is computed.
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Whether pairs with the same image share its transform. On by default; it never changes a result.
+    pub fn group(self, group: bool) -> Self {
+        Self { group, ..self }
+    }
+
+    /// Lets `cancel` stop the batch.
+    pub fn cancel_with(self, cancel: &Cancel) -> Self {
+        Self { cancel: cancel.clone(), ..self }
+    }
+
+    /// Calls `report` on the calling thread about 20 times a second, whether or not pairs were finished, and at the end.
+    pub fn on_progress(self, report: impl FnMut(Progress) + 'a) -> Self {
+        Self { on_progress: Box::new(report), ..self }
+    }
+
+    /// One line that names the backend, devices and workers that this batch will use.
+    pub fn describe(&self) -> String {
+        self.matcher.describe_with(self.cards())
+    }
+
+    /// Computes every pair. The answers are in the pairs' order, and a bad pair fails alone.
+    pub fn run(self) -> Result<Vec<Result<Peak>>> {
+        let mut answers = vec![Err(Error::Cancelled); self.pairs.len()];
+        self.for_each(|index, answer| answers[index] = answer)?;
+        Ok(answers)
+    }
+
+    /// Computes every pair, and hands each answer with its pair's index to `receive` as soon as it is known.
+    ///
+    /// `receive` runs on the calling thread. If the batch is cancelled, it still gets all that was finished.
+    pub fn for_each(mut self, mut receive: impl FnMut(usize, Result<Peak>)) -> Result<()> {
+        self.options.validate()?;
+        let (matcher, total) = (self.matcher, self.pairs.len());
+        let cards = self.cards();
+        let pool = matcher.pool(cards)?;
+        let workers = matcher.workers_with(cards);
+        let queue = Queue::new(self.pairs, self.group, !cards.is_empty());
+        let cache_bytes = matcher.memory_limit.map_or(128 << 20, |limit| limit / 16);
+        let shared = Shared {
+            matcher,
+            cards,
+            options: &self.options,
+            workers,
+            threads: pool.current_num_threads(),
+            images: Store::new(&*self.images, Role::Image, queue.images(), cache_bytes),
+            templates: Store::new(&*self.templates, Role::Template, self.pairs.iter().map(|pair| pair.1), cache_bytes),
+            queue,
+            gate: matcher.memory_limit.map(|limit| Gate::new(limit / 2)),
+            outbox: Outbox::new(workers),
+            cancel: &self.cancel,
+        };
+
+        let mut done = 0;
+        pool.in_place_scope(|scope| {
+            scope.spawn_broadcast(|_, thread| {
+                if thread.index() < workers {
+                    shared.work(thread.index());
+                }
+            });
+            shared.outbox.drain(|answers| {
+                done += answers.len();
+                answers.drain(..).for_each(|(index, answer)| receive(index, answer));
+                (self.on_progress)(Progress { done, total });
+            });
+        });
+        if done == total { Ok(()) } else { Err(Error::Cancelled) }
+    }
+
+    fn cards(&self) -> &'a [Card] {
+        // The first image stands for all. One of unknown size is probably a file, and not small.
+        let first = || self.pairs.first().map_or(0, |pair| self.images.bytes(pair.0).unwrap_or(1 << 20));
+        self.matcher.cards_for(|| first().saturating_mul(self.pairs.len()))
+    }
+}

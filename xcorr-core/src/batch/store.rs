@@ -1,0 +1,112 @@
+//! Loading inputs, and keeping those that will be needed again.
+
+use std::collections::HashMap;
+use std::ops::Deref;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+
+use crate::error::{Error, Result, Role};
+use crate::plane::Plane;
+use crate::solver::Solver;
+use crate::source::Source;
+use crate::threads::lock;
+
+/// A plane in a worker's hands.
+#[allow(clippy::large_enum_variant, reason = "boxing would allocate for every pair")]
+pub(super) enum Held<'a> {
+    Own(Plane<'a>),
+    Shared(Arc<Plane<'a>>),
+}
+
+impl<'a> Deref for Held<'a> {
+    type Target = Plane<'a>;
+
+    fn deref(&self) -> &Plane<'a> {
+        match self {
+            Self::Own(plane) => plane,
+            Self::Shared(plane) => plane,
+        }
+    }
+}
+
+/// An id that is used more than once.
+#[derive(Default)]
+struct Slot<'a> {
+    uses_left: usize,
+    /// Set while the allowance has room for it.
+    kept: Option<Arc<Plane<'a>>>,
+    /// Finds it for as long as any worker has it.
+    in_use: Weak<Plane<'a>>,
+    failure: Option<Error>,
+}
+
+pub(super) struct Store<'a> {
+    pub source: &'a dyn Source,
+    role: Role,
+    slots: HashMap<usize, Mutex<Slot<'a>>>,
+    /// The bytes still free for planes that wait for their next use.
+    allowance: AtomicUsize,
+}
+
+impl<'a> Store<'a> {
+    /// `uses` lists an id once for each time that it will be taken.
+    pub fn new(source: &'a dyn Source, role: Role, uses: impl Iterator<Item = usize>, allowance: usize) -> Self {
+        let mut uses: Vec<usize> = uses.collect();
+        uses.sort_unstable();
+        let repeated = uses.chunk_by(|a, b| a == b).filter(|uses| uses.len() > 1);
+        let slots = repeated.map(|uses| (uses[0], Mutex::new(Slot { uses_left: uses.len(), ..Slot::default() })));
+        Self { source, role, slots: slots.collect(), allowance: AtomicUsize::new(allowance) }
+    }
+
+    pub fn take(&self, id: usize, solver: &Solver<'_>) -> Result<Held<'a>> {
+        let Some(slot) = self.slots.get(&id) else { return self.load(id, solver).map(Held::Own) };
+        // Loading under the lock makes the others wait for this copy instead of reading their own.
+        let mut slot = lock(slot);
+        let plane = match (&slot.failure, slot.in_use.upgrade()) {
+            (Some(failure), _) => Err(failure.clone()),
+            (None, Some(plane)) => Ok(plane),
+            (None, None) => self.load(id, solver).map(|mut plane| {
+                plane.memo = Some(OnceLock::new());
+                Arc::new(plane)
+            }),
+        };
+        match &plane {
+            Ok(plane) => {
+                slot.in_use = Arc::downgrade(plane);
+                let reserve = |left: usize| left.checked_sub(weight(plane));
+                if slot.kept.is_none() && self.allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok() {
+                    slot.kept = Some(Arc::clone(plane));
+                }
+            }
+            Err(failure) => slot.failure = Some(failure.clone()),
+        }
+        self.count_use(&mut slot);
+        plane.map(Held::Shared)
+    }
+
+    /// Gives up one use without loading.
+    pub fn skip(&self, id: usize) {
+        if let Some(slot) = self.slots.get(&id) {
+            self.count_use(&mut lock(slot));
+        }
+    }
+
+    fn count_use(&self, slot: &mut Slot<'a>) {
+        slot.uses_left -= 1;
+        if slot.uses_left == 0
+            && let Some(plane) = std::mem::take(slot).kept
+        {
+            self.allowance.fetch_add(weight(&plane), Ordering::Relaxed);
+        }
+    }
+
+    fn load(&self, id: usize, solver: &Solver<'_>) -> Result<Plane<'a>> {
+        let role = self.role;
+        let image = self.source.load(id).map_err(|cause| Error::Load { role, id, cause: cause.into() })?;
+        solver.prepare(image.ok_or(Error::UnknownId { role, id })?, role)
+    }
+}
+
+fn weight(plane: &Plane<'_>) -> usize {
+    plane.pixels().bytes().saturating_add(size_of::<Plane<'_>>())
+}

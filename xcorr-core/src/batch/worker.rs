@@ -1,0 +1,133 @@
+//! One worker's loop: take runs, load them, compute, post.
+
+use super::Cancel;
+use super::gate::Gate;
+use super::outbox::Outbox;
+use super::queue::Queue;
+use super::store::{Held, Store};
+use crate::cards::Card;
+use crate::host::Crew;
+use crate::matcher::Matcher;
+use crate::options::Options;
+use crate::solver::Solver;
+use crate::threads::Threads;
+
+/// Small runs are gathered up to this many pixels, which still fit the cache.
+const CPU_APPETITE: usize = 1 << 17;
+/// What a pair costs whatever its size, in pixels.
+const PAIR_OVERHEAD: usize = 1 << 10;
+
+/// What all workers of a batch share.
+pub(super) struct Shared<'a> {
+    pub matcher: &'a Matcher,
+    pub cards: &'a [Card],
+    pub options: &'a Options,
+    pub workers: usize,
+    pub threads: usize,
+    pub queue: Queue<'a>,
+    pub images: Store<'a>,
+    pub templates: Store<'a>,
+    pub gate: Option<Gate>,
+    pub outbox: Outbox,
+    pub cancel: &'a Cancel,
+}
+
+/// Pairs that are loaded and wait to be computed together.
+#[derive(Default)]
+struct Load<'a> {
+    images: Vec<Held<'a>>,
+    /// Each pair's index, its image's place in `images`, and its template.
+    pairs: Vec<(usize, usize, Held<'a>)>,
+    pixels: usize,
+    template_bytes: usize,
+}
+
+impl<'a> Shared<'a> {
+    pub fn work(&self, worker: usize) {
+        self.outbox.fill(|| {
+            let appetite = self.cards.first().map_or(CPU_APPETITE, |card| card.device.appetite());
+            let mut load = Load::default();
+            let mut runs_held = 0;
+            while !self.is_stopped()
+                && let Some((number, run)) = self.queue.take()
+            {
+                let waiting = self.queue.waiting();
+                let crew = Crew { threads: Threads(self.threads), spare: self.threads / (number + waiting + 1).min(self.workers) };
+                let solver = self.matcher.solver(self.cards, self.options, worker, crew);
+                let pass = self.gate.as_ref().map(|gate| gate.enter(self.bytes_needed(run)));
+                self.prefetch(number + self.workers);
+                self.load_run(run, &solver, &mut load);
+                runs_held += 1;
+                // Towards the end, gathering more would leave other workers idle.
+                let is_full = load.pixels >= appetite || runs_held * self.workers > waiting;
+                if is_full || (pass.is_some() && load.pixels >= CPU_APPETITE) {
+                    self.compute(&solver, &mut load);
+                    load.images.clear();
+                    runs_held = 0;
+                }
+            }
+            self.compute(&self.matcher.solver(self.cards, self.options, worker, Crew::ALONE), &mut load);
+        });
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.cancel.is_cancelled() || self.outbox.is_closed()
+    }
+
+    /// The most bytes of templates that a worker holds at once.
+    fn template_room(&self) -> usize {
+        self.matcher.host.work_bytes / 2
+    }
+
+    fn bytes_needed(&self, run: &[usize]) -> usize {
+        let (image, template) = self.queue.pairs[run[0]];
+        // A source that cannot tell gets the whole limit, which is safe.
+        let image = self.images.source.bytes(image).unwrap_or(usize::MAX);
+        let template = self.templates.source.bytes(template).unwrap_or(image);
+        let templates = template.saturating_mul(run.len()).min(self.template_room().saturating_add(template));
+        // A tile is at least as large as the template, in four arrays of f32.
+        image.saturating_add(templates).saturating_add(template.saturating_mul(16))
+    }
+
+    fn prefetch(&self, number: usize) {
+        if let Some(run) = self.queue.run(number) {
+            self.images.source.prefetch(self.queue.pairs[run[0]].0);
+            run.iter().for_each(|&index| self.templates.source.prefetch(self.queue.pairs[index].1));
+        }
+    }
+
+    fn load_run(&self, run: &[usize], solver: &Solver<'_>, load: &mut Load<'a>) {
+        let pairs = self.queue.pairs;
+        let area = match self.images.take(pairs[run[0]].0, solver) {
+            Ok(image) => load.images.push_mut(image).rect().area(),
+            Err(failure) => {
+                run.iter().for_each(|&index| self.templates.skip(pairs[index].1));
+                return self.outbox.post(run.iter().map(|&index| (index, Err(failure.clone()))));
+            }
+        };
+        for &index in run.iter().take_while(|_| !self.is_stopped()) {
+            if load.template_bytes > self.template_room() {
+                self.compute(solver, load);
+            }
+            match self.templates.take(pairs[index].1, solver) {
+                Ok(template) => {
+                    load.pixels += area + PAIR_OVERHEAD;
+                    load.template_bytes += template.pixels().bytes();
+                    load.pairs.push((index, load.images.len() - 1, template));
+                }
+                Err(failure) => self.outbox.post(std::iter::once((index, Err(failure)))),
+            }
+        }
+        load.pixels += area;
+    }
+
+    fn compute(&self, solver: &Solver<'_>, load: &mut Load<'a>) {
+        if !load.pairs.is_empty() && !self.is_stopped() {
+            let pairs: Vec<_> = load.pairs.iter().map(|(_, image, template)| (&*load.images[*image], &**template)).collect();
+            let answers = solver.peaks(&pairs);
+            self.outbox.post(load.pairs.iter().map(|pair| pair.0).zip(answers));
+        }
+        load.pairs.clear();
+        (load.pixels, load.template_bytes) = (0, 0);
+    }
+}

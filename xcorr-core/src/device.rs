@@ -1,0 +1,26 @@
+//! What a GPU provides.
+
+use crate::candidates::Candidates;
+use crate::error::BoxError;
+use crate::task::Task;
+
+/// Something that computes correlations and keeps the surfaces to itself.
+///
+/// A device only has to bound the scores. Core settles the exact peak from the candidates, and turns to the CPU
+/// in `f64` for a pair whose candidates are too many. Several workers call one device at once.
+pub trait Device: Send + Sync {
+    /// The backend's name, such as `cuda`.
+    fn backend(&self) -> &'static str;
+
+    /// The device's own name.
+    fn name(&self) -> String;
+
+    /// How many pixels make a call worth its overhead. Small groups are gathered up to this.
+    fn appetite(&self) -> usize;
+
+    /// The candidates of every pair, task after task. An error takes the device out of use.
+    fn search(&self, tasks: &[Task<'_>]) -> Result<Vec<Candidates>, BoxError>;
+
+    /// The row-major surface of a task with one template. A cell that may be off by over 1e-4 is NaN.
+    fn surface(&self, task: &Task<'_>) -> Result<Vec<f32>, BoxError>;
+}

@@ -1,0 +1,109 @@
+//! Why a pair, or a whole call, has no answer.
+
+use std::fmt;
+use std::sync::Arc;
+
+/// A result whose error is xcorr's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Any error of a [`Source`](crate::Source) or a device.
+pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Which of a pair's two inputs is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The array that is searched.
+    Image,
+    /// The array that is looked for.
+    Template,
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Image => "image",
+            Self::Template => "template",
+        })
+    }
+}
+
+/// Why there is no answer. Shapes and positions are (row, column).
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each field's message shows its meaning")]
+pub enum Error {
+    /// A pair names an id that its source lacks.
+    #[error("there is no {role} with the id {id}")]
+    #[non_exhaustive]
+    UnknownId { role: Role, id: usize },
+
+    /// A source could not deliver the pixels.
+    #[error("cannot read the {role}: {cause}")]
+    #[non_exhaustive]
+    Load { role: Role, id: usize, cause: Arc<dyn std::error::Error + Send + Sync> },
+
+    /// An array has no pixels.
+    #[error("the {role} is empty ({} x {})", shape.0, shape.1)]
+    #[non_exhaustive]
+    Empty { role: Role, shape: (usize, usize) },
+
+    /// A pixel is NaN or infinite, and not masked.
+    #[error("the {role} holds {value} at row {row}, column {col}")]
+    #[non_exhaustive]
+    NotFinite { role: Role, row: usize, col: usize, value: f64 },
+
+    /// The template is taller or wider than the image.
+    #[error(
+        "the template ({} x {}) is larger than the image ({} x {}); they may be swapped",
+        template.0, template.1, image.0, image.1
+    )]
+    #[non_exhaustive]
+    TemplateTooLarge { image: (usize, usize), template: (usize, usize) },
+
+    /// The crop removes the whole region.
+    #[error("a crop of {},{} leaves nothing of the {} x {} region", crop.0, crop.1, region.0, region.1)]
+    #[non_exhaustive]
+    CropTooLarge { crop: (usize, usize), region: (usize, usize) },
+
+    /// A mask has another shape than its array.
+    #[error("the {role} is {} x {}, but its mask is {} x {}", shape.0, shape.1, mask.0, mask.1)]
+    #[non_exhaustive]
+    MaskShape { role: Role, shape: (usize, usize), mask: (usize, usize) },
+
+    /// A mask leaves no valid pixel.
+    #[error("every pixel of the {role} is masked")]
+    #[non_exhaustive]
+    AllMasked { role: Role },
+
+    /// An option's value is out of its range.
+    #[error("{option} must be {requirement}")]
+    #[non_exhaustive]
+    InvalidOption { option: &'static str, requirement: String },
+
+    /// The backend that was asked for cannot be used, or threads cannot be started.
+    #[error("{0}")]
+    Unavailable(String),
+
+    /// The batch was stopped through its [`Cancel`](crate::Cancel).
+    #[error("the batch was cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    /// The input at fault, where it is one of the two alone.
+    pub fn role(&self) -> Option<Role> {
+        match self {
+            Self::UnknownId { role, .. }
+            | Self::Load { role, .. }
+            | Self::Empty { role, .. }
+            | Self::NotFinite { role, .. }
+            | Self::MaskShape { role, .. }
+            | Self::AllMasked { role } => Some(*role),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn invalid(option: &'static str, requirement: impl Into<String>) -> Self {
+        Self::InvalidOption { option, requirement: requirement.into() }
+    }
+}

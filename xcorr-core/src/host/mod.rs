@@ -1,0 +1,146 @@
+//! Correlation on the CPU, built on any [`FftBackend`].
+
+mod adapter;
+mod load;
+mod plans;
+mod scan;
+mod sums;
+mod sweep;
+mod transform;
+mod weights;
+
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use smallvec::SmallVec;
+
+use self::plans::{Planned, Plans};
+use self::transform::Transform;
+use crate::buffers::Buffers;
+use crate::candidates::Candidates;
+use crate::fft::{FftBackend, Wrap};
+use crate::rect::Rect;
+use crate::simd::SimdLevel;
+use crate::task::Task;
+use crate::threads::{Threads, into_inner, lock};
+use crate::tiling::{Problem, Tiling};
+use crate::vectorized;
+
+/// The most that one worker holds in tiles and spectra, unless a memory limit says less or a template needs more.
+const WORK_BYTES: usize = 256 << 20;
+
+/// The threads at a task's disposal.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Crew {
+    pub threads: Threads,
+    /// How many of them are likely to have nothing else to do.
+    pub spare: usize,
+}
+
+impl Crew {
+    pub const ALONE: Self = Self { threads: Threads::ONE, spare: 1 };
+}
+
+/// How hard a search tries. Each is slower than the one before, and is used only where that one fell short.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// `f32`, keeping this many candidates.
+    Single(usize),
+    /// `f64`, where a candidate stands for later cells that are no better, so that a plateau stays short.
+    Double,
+    /// `f64`, listing every candidate.
+    Exhaustive,
+}
+
+pub(crate) struct Host {
+    plans: Plans,
+    buffers: Buffers,
+    pub level: SimdLevel,
+    pub work_bytes: usize,
+    /// The bytes still free for spectra that are kept with their templates.
+    memo_allowance: Arc<AtomicUsize>,
+}
+
+impl Host {
+    pub fn new(backend: Arc<dyn FftBackend>, level: SimdLevel, workers: usize, memory_limit: Option<usize>) -> Self {
+        let work_bytes = memory_limit.map_or(WORK_BYTES, |limit| (limit / 4 / workers).min(WORK_BYTES));
+        Self {
+            plans: Plans::new(backend, level),
+            buffers: Buffers::new(workers, work_bytes),
+            level,
+            work_bytes,
+            memo_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
+        }
+    }
+
+    pub fn backend(&self) -> &Arc<dyn FftBackend> {
+        &self.plans.backend
+    }
+
+    /// Each template's candidates.
+    pub fn search(&self, task: &Task<'_>, effort: Effort, crew: Crew) -> impl Iterator<Item = Candidates> + use<> {
+        let capacity = if let Effort::Single(capacity) = effort { capacity } else { usize::MAX };
+        let found: SmallVec<[_; 2]> = task.templates.iter().map(|_| Mutex::new(Candidates::new(capacity))).collect();
+        match effort {
+            Effort::Single(_) => self.search_in::<f32>(task, false, crew, &found),
+            Effort::Double | Effort::Exhaustive => self.search_in::<f64>(task, effort == Effort::Double, crew, &found),
+        }
+        found.into_iter().map(into_inner)
+    }
+
+    fn search_in<R: Planned>(&self, task: &Task<'_>, shadowing: bool, crew: Crew, found: &[Mutex<Candidates>]) {
+        // Telling ties apart takes all the digits there are.
+        let zones = if size_of::<R>() == 4 { task.zones() } else { task.zones_beyond(0.0) };
+        for zone in zones {
+            self.sweep::<R>(task, zone, crew, &|template, strips| {
+                let mut local = lock(&found[template]).branch();
+                strips.for_each(|strip| vectorized!(self.level, simd => strip.search(simd, shadowing, &mut local)));
+                lock(&found[template]).merge(local);
+            });
+        }
+    }
+
+    /// The row-major surface of a task with one template. NaN marks a cell that must be scored directly.
+    pub fn surface(&self, task: &Task<'_>, crew: Crew) -> Vec<f32> {
+        let region = task.region;
+        let scores: Vec<AtomicU32> = (0..region.area()).map(|_| AtomicU32::new(0)).collect();
+        for zone in task.zones() {
+            self.sweep::<f64>(task, zone, crew, &|_, strips| {
+                strips.for_each(|strip| {
+                    strip.cells().for_each(|(cell, numerator, weight)| {
+                        let score = if weight.is_finite() { (numerator * weight).clamp(-1.0, 1.0) + 0.0 } else { f64::NAN };
+                        let index = (cell.y - region.top) as usize * region.cols + (cell.x - region.left) as usize;
+                        scores[index].store((score as f32).to_bits(), Ordering::Relaxed);
+                    });
+                });
+            });
+        }
+        scores.into_iter().map(|bits| f32::from_bits(bits.into_inner())).collect()
+    }
+
+    fn tiling<R: Planned>(&self, task: &Task<'_>, cells: Rect, templates: usize) -> Tiling {
+        self.plans.tiling(Problem {
+            image: task.image.shape(),
+            template: task.template_shape(),
+            cells,
+            templates: templates.min(16),
+            number_bytes: size_of::<R>(),
+            // A tile is held as strips, spectrum, weights and product, beside a template's spectrum.
+            max_cells: self.work_bytes / (5 * size_of::<R>()),
+        })
+    }
+
+    fn transform<R: Planned>(&self, tiling: &Tiling, templates: usize, threads: Threads) -> Transform<'_, R> {
+        let shape = tiling.transform;
+        // Whole tiles are the cheaper thing to share out, where there are enough of them.
+        let plenty = tiling.count() * templates >= 16 * threads.0;
+        Transform {
+            shape,
+            columns: R::fft(&self.plans, shape.0 / 2, Wrap::RightAngle),
+            rows: R::fft(&self.plans, shape.1, Wrap::Cyclic),
+            buffers: &self.buffers,
+            level: self.level,
+            threads: if plenty { Threads::ONE } else { threads.for_pixels(shape.0 * shape.1) },
+        }
+    }
+}

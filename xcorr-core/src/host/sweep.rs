@@ -1,0 +1,158 @@
+//! The pipeline: from a task's pixels to strips of its surfaces, tile by tile.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use smallvec::SmallVec;
+
+use super::load::{Placement, load};
+use super::plans::Planned;
+use super::scan::Strip;
+use super::sums::Windows;
+use super::transform::{Operand, Product, Spectrum, Transform};
+use super::weights::Weights;
+use super::{Crew, Host};
+use crate::lanes::Real;
+use crate::plane::Plane;
+use crate::rect::Rect;
+use crate::task::{Task, Zone, numerator_error};
+use crate::threads::Threads;
+
+/// Receives a template's index and some strips of its surface.
+pub(super) type Sink<'a, R> = &'a (dyn Fn(usize, StripRun<'_, R>) + Sync);
+
+/// Neighbouring strips of one surface, not yet computed.
+pub(super) struct StripRun<'a, R: Real> {
+    transform: &'a Transform<'a, R>,
+    tile: &'a Tile<R>,
+    /// `None` if every window is flat.
+    product: Option<&'a Product<R>>,
+    indices: Range<usize>,
+    /// Where `eps` reaches beyond the flat rule.
+    least_spread: Option<f64>,
+}
+
+impl<R: Real> StripRun<'_, R> {
+    pub fn for_each(self, mut visit: impl FnMut(Strip<'_, R>)) {
+        let Self { transform, tile, .. } = self;
+        let mut room = transform.take_strip();
+        let mut weight_room = transform.buffers.take(if self.least_spread.is_some() { transform.half() } else { 0 });
+        // The floor covers squares that underflowed.
+        let energy = 1.01 * tile.spectrum.energy() + transform.cells() as f64 * R::TINY;
+        let error = numerator_error(transform.cells(), R::ROUNDOFF) * energy.sqrt();
+        for index in self.indices {
+            let cells = Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
+            if cells.intersect(tile.hole) == cells {
+                continue;
+            }
+            let weights = match self.least_spread {
+                Some(least_spread) => tile.weights.strip_above(index, least_spread, &mut weight_room),
+                None => tile.weights.strip(index),
+            };
+            let numerators = self.product.map_or(weights, |product| transform.finish(product, index, &mut room));
+            visit(Strip { numerators, weights, cells, hole: tile.hole, error, spread_error: tile.weights.spread_error });
+        }
+    }
+}
+
+/// What all templates share of one tile of the image.
+struct Tile<R: Real> {
+    cells: Rect,
+    hole: Rect,
+    spectrum: Operand<R>,
+    weights: Weights<R>,
+}
+
+/// A template's spectrum, kept with the template for later groups.
+struct Kept<R: Real> {
+    shape: (usize, usize),
+    spectrum: Arc<Spectrum<R>>,
+    bytes: usize,
+    allowance: Arc<AtomicUsize>,
+}
+
+impl<R: Real> Drop for Kept<R> {
+    fn drop(&mut self) {
+        self.allowance.fetch_add(self.bytes, Ordering::Relaxed);
+    }
+}
+
+impl Host {
+    /// Hands `sink` every strip of every template's surface over one zone.
+    pub(super) fn sweep<R: Planned>(&self, task: &Task<'_>, zone: Zone, crew: Crew, sink: Sink<'_, R>) {
+        let tiling = self.tiling::<R>(task, zone.cells, task.templates.len());
+        let transform = self.transform::<R>(&tiling, task.templates.len(), crew.threads);
+        let threads = crew.threads.for_pixels(transform.cells() * tiling.count() * task.templates.len());
+        let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);
+        // With several tiles, the templates' spectra are all held at once.
+        let at_once = if tiling.count() == 1 { usize::MAX } else { (self.work_bytes / 2 / transform.spectrum_bytes()).max(1) };
+
+        for (round, templates) in task.templates.chunks(at_once).enumerate() {
+            let mut spectra: SmallVec<[OnceLock<Operand<R>>; 2]> = SmallVec::new();
+            if tiling.count() > 1 {
+                spectra.resize_with(templates.len(), OnceLock::new);
+                threads.each(templates.len(), &|index| {
+                    let _ = spectra[index].set(self.template_operand(&transform, templates[index], true));
+                });
+            }
+            threads.each(tiling.count(), &|index| {
+                let cells = tiling.tile(index);
+                if cells.intersect(zone.hole) == cells {
+                    return;
+                }
+                let tile = prepare_tile(&transform, task, Zone { cells, ..zone }, templates.len() > 1, parts);
+                let sharing = if tiling.count() >= 4 * threads.0 { Threads::ONE } else { threads };
+                sharing.each(templates.len(), &|index| {
+                    let product = tile.weights.any_scored.then(|| match spectra.get(index).and_then(OnceLock::get) {
+                        Some(template) => transform.correlate(&tile.spectrum, template),
+                        None => transform.correlate(&tile.spectrum, &self.template_operand(&transform, templates[index], false)),
+                    });
+                    let template = round * at_once + index;
+                    let flat = task.flat_spread(templates[index].rect().area() as f64);
+                    let least_spread = Some(task.least_spread(template)).filter(|&spread| spread > flat);
+                    transform.threads.ranges(cells.cols.div_ceil(R::LANES), &|indices| {
+                        let product = product.as_ref();
+                        sink(template, StripRun { transform: &transform, tile: &tile, product, indices, least_spread });
+                    });
+                });
+            });
+        }
+    }
+
+    /// The template, scaled so that correlations come out as numerators for a template of norm 1.
+    fn template_operand<R: Real>(&self, transform: &Transform<'_, R>, template: &Plane<'_>, reused: bool) -> Operand<R> {
+        let kept = template.memo.as_ref().and_then(|memo| memo.get()?.downcast_ref::<Kept<R>>());
+        if let Some(kept) = kept.filter(|kept| kept.shape == transform.shape) {
+            return Operand::Reused(Arc::clone(&kept.spectrum));
+        }
+        let stats = template.stats();
+        let gain = 1.0 / (stats.norm() * transform.gain());
+        let strips = load(transform, template, Placement { footprint: template.rect(), centring: stats.mean, gain });
+
+        let bytes = transform.spectrum_bytes();
+        let reserve = || self.memo_allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes));
+        if let Some(memo) = template.memo.as_ref().filter(|memo| memo.get().is_none() && reserve().is_ok()) {
+            let spectrum = transform.spectrum(strips);
+            let allowance = Arc::clone(&self.memo_allowance);
+            let _ = memo.set(Arc::new(Kept { shape: transform.shape, spectrum: Arc::clone(&spectrum), bytes, allowance }));
+            return Operand::Reused(spectrum);
+        }
+        if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
+    }
+}
+
+fn prepare_tile<R: Real>(transform: &Transform<'_, R>, task: &Task<'_>, zone: Zone, reused: bool, parts: usize) -> Tile<R> {
+    let (Zone { cells, hole }, template) = (zone, task.template_shape());
+    let footprint = cells.footprint(template);
+    let centring = task.centring(footprint);
+    let flat = task.flat_spread((template.0 * template.1) as f64);
+    let (weights, spectrum) = transform.threads.join(
+        || Weights::new(transform, Windows { image: task.image, centring, template, cells }, hole, flat, parts),
+        || {
+            let strips = load(transform, task.image, Placement { footprint, centring, gain: 1.0 });
+            if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
+        },
+    );
+    Tile { cells, hole, spectrum, weights }
+}

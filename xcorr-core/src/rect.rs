@@ -1,0 +1,71 @@
+//! Rectangles of pixels or cells.
+
+use std::ops::Range;
+
+/// A rectangle of pixels or of surface cells.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Rect {
+    /// The first row.
+    pub top: isize,
+    /// The first column.
+    pub left: isize,
+    /// The number of rows.
+    pub rows: usize,
+    /// The number of columns.
+    pub cols: usize,
+}
+
+impl Rect {
+    /// A rectangle from its fields.
+    pub fn new(top: isize, left: isize, rows: usize, cols: usize) -> Self {
+        Self { top, left, rows, cols }
+    }
+
+    /// All of an array with this shape.
+    pub fn of((rows, cols): (usize, usize)) -> Self {
+        Self::new(0, 0, rows, cols)
+    }
+
+    /// (rows, columns)
+    pub fn shape(self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    /// The number of elements.
+    pub fn area(self) -> usize {
+        self.rows * self.cols
+    }
+
+    /// The rows' coordinates.
+    pub fn ys(self) -> Range<isize> {
+        self.top..self.top + self.rows as isize
+    }
+
+    /// The columns' coordinates.
+    pub fn xs(self) -> Range<isize> {
+        self.left..self.left + self.cols as isize
+    }
+
+    /// Whether (y, x) is inside.
+    pub fn contains(self, y: isize, x: isize) -> bool {
+        self.ys().contains(&y) && self.xs().contains(&x)
+    }
+
+    /// The same rectangle, moved.
+    pub fn shifted(self, down: isize, right: isize) -> Self {
+        Self { top: self.top + down, left: self.left + right, ..self }
+    }
+
+    /// What lies in both. If nothing does, the result has no rows and no columns.
+    pub fn intersect(self, other: Self) -> Self {
+        let (top, left) = (self.top.max(other.top), self.left.max(other.left));
+        let rows = self.ys().end.min(other.ys().end) - top;
+        let cols = self.xs().end.min(other.xs().end) - left;
+        if rows > 0 && cols > 0 { Self::new(top, left, rows as usize, cols as usize) } else { Self::default() }
+    }
+
+    /// The pixels, inside the image or not, that these cells' windows cover.
+    pub fn footprint(self, (rows, cols): (usize, usize)) -> Self {
+        Self::new(self.top + 1 - rows as isize, self.left + 1 - cols as isize, self.rows + rows - 1, self.cols + cols - 1)
+    }
+}

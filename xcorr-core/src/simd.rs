@@ -1,0 +1,80 @@
+//! Run-time choice of the instruction set.
+
+#[cfg(target_arch = "aarch64")]
+use fearless_simd::Neon;
+#[cfg(target_arch = "x86_64")]
+use fearless_simd::{Avx2, Sse2};
+
+/// An instruction set that this machine is known to have.
+#[derive(Clone, Copy, Debug)]
+pub enum SimdLevel {
+    /// Plain scalar code, the reference for the others.
+    Scalar,
+    /// The x86-64 baseline.
+    #[cfg(target_arch = "x86_64")]
+    Sse2(Sse2),
+    /// AVX2 with FMA.
+    #[cfg(target_arch = "x86_64")]
+    Avx2(Avx2),
+    /// The AArch64 baseline.
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon),
+}
+
+impl SimdLevel {
+    /// Every level that this machine has, slowest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        [
+            Some(Self::Scalar),
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::new().as_sse2().map(Self::Sse2),
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::new().as_avx2().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::new().as_neon().map(Self::Neon),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    /// The fastest level that this machine has.
+    pub fn best() -> Self {
+        Self::available().last().unwrap_or(Self::Scalar)
+    }
+
+    /// The level's usual name.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Scalar => "scalar",
+            #[cfg(target_arch = "x86_64")]
+            Self::Sse2(_) => "SSE2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "AVX2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "NEON",
+        }
+    }
+}
+
+/// Compiles `$body` once per level, and runs the copy for `$level`.
+///
+/// Only what is inlined into the body gets the level's instructions, so kernels are `#[inline(always)]`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! vectorized {
+    ($level:expr, $simd:pat => $body:expr) => {
+        match $level {
+            $crate::internal::SimdLevel::Scalar => $crate::vectorized!(@on fearless_simd::Fallback::new(), $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::internal::SimdLevel::Sse2(token) => $crate::vectorized!(@on token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::internal::SimdLevel::Avx2(token) => $crate::vectorized!(@on token, $simd => $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::internal::SimdLevel::Neon(token) => $crate::vectorized!(@on token, $simd => $body),
+        }
+    };
+    (@on $token:expr, $simd:pat => $body:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
+    }};
+}

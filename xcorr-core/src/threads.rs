@@ -1,0 +1,71 @@
+//! Splitting work among the threads of the current pool.
+
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// How many threads may share a piece of work. With 1, rayon is never touched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Threads(pub usize);
+
+/// Work on fewer pixels than this is not worth handing to another thread.
+const GRAIN: usize = 1 << 15;
+
+impl Threads {
+    /// No sharing.
+    pub const ONE: Self = Self(1);
+
+    /// As many of the threads as work on `pixels` pixels can keep busy.
+    pub(crate) fn for_pixels(self, pixels: usize) -> Self {
+        Self(self.0.min(pixels / (2 * GRAIN)).max(1))
+    }
+
+    pub(crate) fn join<A: Send, B: Send>(self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+        if self.0 > 1 { rayon::join(a, b) } else { (a(), b()) }
+    }
+
+    /// More parts than threads, so that a thread that comes late still finds some.
+    fn parts(self) -> usize {
+        if self.0 > 1 { 4 * self.0 } else { 1 }
+    }
+
+    /// Calls `work` for every index below `count`.
+    pub(crate) fn each(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
+        let parts = if self.0 > 1 { count } else { 1 };
+        split::<()>(parts, 0..count, &mut [], 0, &|range, _| range.for_each(work));
+    }
+
+    /// Calls `work` on ranges that cover `0..count`.
+    pub(crate) fn ranges(self, count: usize, work: &(dyn Fn(Range<usize>) + Sync)) {
+        split::<()>(self.parts(), 0..count, &mut [], 0, &|range, _| work(range));
+    }
+
+    /// Calls `work` on runs of whole units of `data`, each with its units' indices.
+    pub(crate) fn units<T: Send>(self, data: &mut [T], unit: usize, work: Work<'_, T>) {
+        split(self.parts(), 0..data.len() / unit, data, unit, work);
+    }
+}
+
+type Work<'a, T> = &'a (dyn Fn(Range<usize>, &mut [T]) + Sync);
+
+/// Runs `work` on up to `parts` runs of `units`. More than one part needs a pool.
+pub(crate) fn split<T: Send>(parts: usize, units: Range<usize>, data: &mut [T], unit: usize, work: Work<'_, T>) {
+    let parts = parts.min(units.len());
+    if parts <= 1 {
+        return work(units, data);
+    }
+    let middle = units.start + units.len() * (parts / 2) / parts;
+    let (first, second) = data.split_at_mut((middle - units.start) * unit);
+    rayon::join(
+        || split(parts / 2, units.start..middle, first, unit, work),
+        || split(parts - parts / 2, middle..units.end, second, unit, work),
+    );
+}
+
+/// Locks a mutex, poisoned or not: the panic that poisoned it reaches the caller by itself.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub(crate) fn into_inner<T>(mutex: Mutex<T>) -> T {
+    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
+}

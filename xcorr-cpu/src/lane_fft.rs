@@ -1,0 +1,285 @@
+//! An in-place FFT with one sequence in each SIMD lane, so that it needs no shuffles.
+//!
+//! A block of `n` elements is a polynomial modulo `x^n - c`. A pass of radix `r` reduces it modulo the `r` factors
+//! `x^(n/r) - d`, where `d^r = c`. That makes the twiddles constant within a block, and lets the first `c` be `i`
+//! for free. The spectrum is left in the order in which it falls out, as a product does not care.
+
+use std::f64::consts::TAU;
+
+use fearless_simd::prelude::*;
+use xcorr_core::internal::{ComplexVector, LaneFft, Lanes, Real, SimdLevel, Wrap};
+use xcorr_core::vectorized;
+
+use crate::butterfly::butterfly;
+
+/// A block of at most this many elements gets all its remaining passes at once, in the first-level cache.
+const CACHED: usize = 256;
+
+struct Pass<R> {
+    radix: usize,
+    /// The length of the blocks that it splits.
+    block: usize,
+    /// For each block, `d^1 .. d^(radix - 1)` as (re, im). Empty if they are all 1.
+    twiddles: Vec<[R; 2]>,
+}
+
+pub(crate) struct LanePlan<R> {
+    passes: Vec<Pass<R>>,
+    level: SimdLevel,
+}
+
+/// The two spectra whose product an inverse transform starts from.
+type Factors<'a, R> = Option<(&'a [Lanes<R>], &'a [Lanes<R>])>;
+
+/// The radices of the passes, or `None` if `len` has a prime factor above 7.
+fn radices(len: usize) -> Option<Vec<usize>> {
+    let twos = len.trailing_zeros() as usize;
+    let (eights, small): (usize, &[usize]) = match (twos, twos % 3) {
+        (1, _) => (0, &[2]),
+        (_, 1) => (twos / 3 - 1, &[4, 4]),
+        (_, 2) => (twos / 3, &[4]),
+        _ => (twos / 3, &[]),
+    };
+    let mut radices = vec![8; eights];
+    let mut odd = len >> twos;
+    for prime in [7, 5, 3] {
+        while odd.is_multiple_of(prime) {
+            radices.push(prime);
+            odd /= prime;
+        }
+    }
+    radices.extend(small);
+    (odd == 1 && len > 1).then_some(radices)
+}
+
+impl<R: Real> LanePlan<R> {
+    pub fn new(len: usize, wrap: Wrap, level: SimdLevel) -> Option<Self> {
+        // Each block's `c`, in `turn`ths of a full turn.
+        let (mut angles, mut turn) = (vec![usize::from(wrap == Wrap::RightAngle)], 4);
+        let mut block = len;
+        let mut passes = Vec::new();
+        for radix in radices(len)? {
+            let twiddle = |angle: usize| {
+                let (sin, cos) = (TAU * angle as f64 / (turn * radix) as f64).sin_cos();
+                [R::narrow(cos), R::narrow(sin)]
+            };
+            let powers = angles.iter().flat_map(|angle| (1..radix).map(move |power| angle * power));
+            passes.push(Pass { radix, block, twiddles: if angles == [0] { Vec::new() } else { powers.map(twiddle).collect() } });
+            angles = angles.iter().flat_map(|angle| (0..radix).map(move |k| angle + k * turn)).collect();
+            turn *= radix;
+            block /= radix;
+        }
+        Some(Self { passes, level })
+    }
+
+    /// Runs the passes from `depth` on over the block that starts at `offset`.
+    fn descend(&self, depth: usize, offset: usize, data: &mut [Lanes<R>]) {
+        if data.len() <= CACHED {
+            return self.passes[depth..].iter().for_each(|pass| self.run::<false>(pass, offset, None, data));
+        }
+        let pass = &self.passes[depth];
+        self.run::<false>(pass, offset, None, data);
+        let child = pass.block / pass.radix;
+        for (index, data) in data.chunks_exact_mut(child).enumerate() {
+            self.descend(depth + 1, offset + index * child, data);
+        }
+    }
+
+    /// Undoes [`Self::descend`].
+    fn ascend(&self, depth: usize, offset: usize, mut factors: Factors<'_, R>, data: &mut [Lanes<R>]) {
+        if data.len() <= CACHED {
+            return self.passes[depth..].iter().rev().for_each(|pass| self.run::<true>(pass, offset, factors.take(), data));
+        }
+        let pass = &self.passes[depth];
+        let child = pass.block / pass.radix;
+        for (index, data) in data.chunks_exact_mut(child).enumerate() {
+            self.ascend(depth + 1, offset + index * child, factors, data);
+        }
+        self.run::<true>(pass, offset, None, data);
+    }
+
+    fn run<const INVERSE: bool>(&self, pass: &Pass<R>, offset: usize, factors: Factors<'_, R>, data: &mut [Lanes<R>]) {
+        let run = match pass.radix {
+            2 => Self::run_radix::<2, INVERSE>,
+            3 => Self::run_radix::<3, INVERSE>,
+            4 => Self::run_radix::<4, INVERSE>,
+            5 => Self::run_radix::<5, INVERSE>,
+            7 => Self::run_radix::<7, INVERSE>,
+            _ => Self::run_radix::<8, INVERSE>,
+        };
+        run(self, pass, offset, factors, data);
+    }
+
+    fn run_radix<const N: usize, const INVERSE: bool>(
+        &self,
+        pass: &Pass<R>,
+        offset: usize,
+        factors: Factors<'_, R>,
+        data: &mut [Lanes<R>],
+    ) {
+        if pass.twiddles.is_empty() && factors.is_none() {
+            return vectorized!(self.level, simd => split_block::<R, _, N, INVERSE>(simd, None, data));
+        }
+        let ones = [[R::narrow(1.0), R::narrow(0.0)]; N];
+        let twiddles = if pass.twiddles.is_empty() { &ones } else { &pass.twiddles[offset / pass.block * (N - 1)..] };
+        let twiddles = twiddles.chunks_exact(N - 1);
+        match factors {
+            Some((image, template)) if INVERSE => vectorized!(self.level, simd => {
+                let factors = image[offset..].as_chunks::<N>().0.iter().zip(template[offset..].as_chunks::<N>().0);
+                for ((out, (image, template)), twiddles) in data.as_chunks_mut::<N>().0.iter_mut().zip(factors).zip(twiddles) {
+                    let mut values = [image[0].load(simd); N];
+                    for j in 0..N {
+                        values[j] = image[j].load(simd).times_conjugate(template[j].load(simd));
+                    }
+                    step::<R, _, N, true>(simd, Some(&broadcast::<R, _, N>(simd, twiddles)), &mut values);
+                    for j in 0..N {
+                        store(simd, &mut out[j], values[j]);
+                    }
+                }
+            }),
+            _ if pass.block == N => vectorized!(self.level, simd => {
+                for (block, twiddles) in data.as_chunks_mut::<N>().0.iter_mut().zip(twiddles) {
+                    split_block::<R, _, N, INVERSE>(simd, Some(&broadcast::<R, _, N>(simd, twiddles)), block);
+                }
+            }),
+            _ => vectorized!(self.level, simd => {
+                for (block, twiddles) in data.chunks_exact_mut(pass.block).zip(twiddles) {
+                    split_block::<R, _, N, INVERSE>(simd, Some(&broadcast::<R, _, N>(simd, twiddles)), block);
+                }
+            }),
+        }
+    }
+}
+
+type Values<R, S, const N: usize> = [ComplexVector<<R as Real>::Vector<S>>; N];
+
+#[inline(always)]
+fn store<R: Real, S: Simd>(_: S, element: &mut Lanes<R>, value: ComplexVector<R::Vector<S>>) {
+    element.store::<S>(value);
+}
+
+/// One block's twiddles in every lane. The first place is unused.
+#[inline(always)]
+fn broadcast<R: Real, S: Simd, const N: usize>(simd: S, twiddles: &[[R; 2]]) -> Values<R, S, N> {
+    let zero = R::Vector::<S>::splat(simd, R::narrow(0.0));
+    let mut vectors = [ComplexVector { re: zero, im: zero }; N];
+    for j in 1..N {
+        let [re, im] = twiddles[j - 1];
+        vectors[j] = ComplexVector { re: R::Vector::<S>::splat(simd, re), im: R::Vector::<S>::splat(simd, im) };
+    }
+    vectors
+}
+
+#[inline(always)]
+fn split_block<R: Real, S: Simd, const N: usize, const INVERSE: bool>(
+    simd: S,
+    twiddles: Option<&Values<R, S, N>>,
+    block: &mut [Lanes<R>],
+) {
+    let stride = block.len() / N;
+    for t in 0..stride {
+        let mut values = [block[t].load(simd); N];
+        for (j, value) in values.iter_mut().enumerate() {
+            // SAFETY: j < N and t < stride, so the index is below N * stride, which is at most the length.
+            *value = unsafe { block.get_unchecked(j * stride + t) }.load(simd);
+        }
+        step::<R, S, N, INVERSE>(simd, twiddles, &mut values);
+        for (j, value) in values.into_iter().enumerate() {
+            // SAFETY: the same indices as above.
+            store(simd, unsafe { block.get_unchecked_mut(j * stride + t) }, value);
+        }
+    }
+}
+
+#[inline(always)]
+fn step<R: Real, S: Simd, const N: usize, const INVERSE: bool>(
+    simd: S,
+    twiddles: Option<&Values<R, S, N>>,
+    values: &mut Values<R, S, N>,
+) {
+    for j in 0..N {
+        match twiddles {
+            _ if INVERSE => values[j] = values[j].swapped(),
+            Some(twiddles) if j > 0 => values[j] = values[j].times(twiddles[j]),
+            _ => {}
+        }
+    }
+    butterfly::<R, S, N>(simd, values);
+    if INVERSE {
+        for j in 0..N {
+            values[j] = match twiddles {
+                Some(twiddles) if j > 0 => values[j].swapped().times_conjugate(twiddles[j]),
+                _ => values[j].swapped(),
+            };
+        }
+    }
+}
+
+impl<R: Real> LaneFft<R> for LanePlan<R> {
+    fn forward(&self, data: &mut [Lanes<R>], _: &mut [Lanes<R>]) {
+        self.descend(0, 0, data);
+    }
+
+    fn inverse(&self, data: &mut [Lanes<R>], _: &mut [Lanes<R>]) {
+        self.ascend(0, 0, None, data);
+    }
+
+    fn correlate(&self, image: &[Lanes<R>], template: &[Lanes<R>], out: &mut [Lanes<R>], _: &mut [Lanes<R>]) {
+        self.ascend(0, 0, Some((image, template)), out);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xcorr_core::backend::Complex;
+
+    use super::*;
+
+    fn lane<R: Real>(data: &[Lanes<R>], lane: usize) -> Vec<Complex<f64>> {
+        data.iter().map(|element| Complex::new(element.0[0].as_ref()[lane].into(), element.0[1].as_ref()[lane].into())).collect()
+    }
+
+    /// Correlates random sequences, and compares one lane with the definition.
+    fn check<R: Real>(len: usize, wrap: Wrap, level: SimdLevel, rng: &mut fastrand::Rng) {
+        let mut noise = || -> Vec<Lanes<R>> {
+            let mut data = vec![bytemuck::Zeroable::zeroed(); len];
+            bytemuck::cast_slice_mut::<_, R>(&mut data).fill_with(|| R::narrow(rng.f64() - 0.5));
+            data
+        };
+        let (mut image, mut template, mut out) = (noise(), noise(), noise());
+        let which = rng.usize(..R::LANES);
+        let (a, b) = (lane(&image, which), lane(&template, which));
+        let plan = LanePlan::<R>::new(len, wrap, level).unwrap();
+        plan.forward(&mut image, &mut []);
+        plan.forward(&mut template, &mut []);
+        plan.correlate(&image, &template, &mut out, &mut []);
+        plan.inverse(&mut image, &mut []);
+
+        let wrapped = if wrap == Wrap::Cyclic { Complex::ONE } else { -Complex::I };
+        let (out, back) = (lane(&out, which), lane(&image, which));
+        for k in 0..len {
+            let terms = (0..len).map(|j| b[j].conj() * if j + k < len { a[j + k] } else { a[j + k - len] * wrapped });
+            let error = (out[k] / len as f64 - terms.sum::<Complex<f64>>()).norm();
+            assert!(error < 24.0 * R::ROUNDOFF * (len as f64).sqrt() + 1e-16 * len as f64, "{len} {wrap:?} {level:?}: {error}");
+            assert!((back[k] / len as f64 - a[k]).norm() < 16.0 * R::ROUNDOFF, "{len} {wrap:?} {level:?}");
+        }
+    }
+
+    #[test]
+    fn every_level_and_radix_matches_the_definition() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for len in [2, 3, 4, 5, 7, 8, 16, 24, 30, 56, 64, 120, 256, 392, 600, 1024, 2520] {
+            for level in SimdLevel::available() {
+                for wrap in [Wrap::Cyclic, Wrap::RightAngle] {
+                    check::<f32>(len, wrap, level, &mut rng);
+                    check::<f64>(len, wrap, level, &mut rng);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn large_prime_factors_are_left_to_rustfft() {
+        assert!(LanePlan::<f32>::new(8 * 11, Wrap::Cyclic, SimdLevel::Scalar).is_none());
+    }
+}

@@ -1,0 +1,80 @@
+//! The default CPU backend of xcorr, in pure Rust.
+//!
+//! ```
+//! use xcorr_core::ndarray::{Array2, s};
+//! use xcorr_core::{Matcher, Options};
+//! use xcorr_cpu::CpuBackend;
+//!
+//! let image = Array2::from_shape_fn((60, 80), |(y, x)| ((y * y * 7 + x * x * 3 + x * y) % 251) as u8);
+//! let peak = Matcher::new(CpuBackend::new()).peak(&image, &image.slice(s![20..36, 31..47]), &Options::new())?;
+//! assert_eq!((peak.top, peak.left), (20, 31));
+//! # Ok::<(), xcorr_core::Error>(())
+//! ```
+
+mod butterfly;
+mod lane_fft;
+mod rows;
+
+use std::sync::Arc;
+
+use xcorr_core::backend::{Fft, FftBackend};
+use xcorr_core::internal::{LaneFft, Real, SimdLevel, Wrap};
+
+use crate::lane_fft::LanePlan;
+use crate::rows::RowPlan;
+
+/// Transforms in pure Rust, with the instruction set chosen at run time.
+#[derive(Clone, Copy, Debug)]
+pub struct CpuBackend {
+    /// `None` leaves every transform to rustfft.
+    lanes: Option<SimdLevel>,
+}
+
+impl CpuBackend {
+    /// The fastest way: xcorr's own transforms, with one row or column in each SIMD lane.
+    pub fn new() -> Self {
+        Self::at_level(SimdLevel::best())
+    }
+
+    /// Every transform by rustfft. It gives the same results, more slowly.
+    pub fn rustfft() -> Self {
+        Self { lanes: None }
+    }
+
+    #[doc(hidden)]
+    pub fn at_level(level: SimdLevel) -> Self {
+        Self { lanes: Some(level) }
+    }
+
+    fn plan_lanes<R: Real>(&self, len: usize, wrap: Wrap) -> Option<Arc<dyn LaneFft<R>>> {
+        Some(Arc::new(LanePlan::new(len, wrap, self.lanes?)?))
+    }
+}
+
+impl Default for CpuBackend {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl FftBackend for CpuBackend {
+    fn name(&self) -> String {
+        if self.lanes.is_some() { "cpu" } else { "cpu (rustfft)" }.to_owned()
+    }
+
+    fn plan_f32(&self, len: usize, _batch: usize) -> Arc<dyn Fft<f32>> {
+        Arc::new(RowPlan::new(len))
+    }
+
+    fn plan_f64(&self, len: usize, _batch: usize) -> Arc<dyn Fft<f64>> {
+        Arc::new(RowPlan::new(len))
+    }
+
+    fn plan_lanes_f32(&self, len: usize, wrap: Wrap) -> Option<Arc<dyn LaneFft<f32>>> {
+        self.plan_lanes(len, wrap)
+    }
+
+    fn plan_lanes_f64(&self, len: usize, wrap: Wrap) -> Option<Arc<dyn LaneFft<f64>>> {
+        self.plan_lanes(len, wrap)
+    }
+}
