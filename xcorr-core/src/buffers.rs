@@ -1,5 +1,6 @@
 //! Large buffers that are reused, so that the steady state has no page faults.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -20,16 +21,15 @@ enum Block {
 }
 
 impl Block {
-    fn new(bytes: usize) -> Self {
-        if bytes >= HUGE_PAGE / 4
-            && let Ok(map) = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE))
-        {
+    fn new(bytes: usize) -> Option<Self> {
+        if bytes >= HUGE_PAGE / 4 {
+            let map = MmapMut::map_anon(bytes.checked_next_multiple_of(HUGE_PAGE)?).ok()?;
             // Only a hint: without huge pages the block is just slower.
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
-            return Self::Mapped(map);
+            return Some(Self::Mapped(map));
         }
-        Self::Heap(vec![Lanes::zeroed(); bytes.div_ceil(size_of::<Lanes<f32>>()).max(1)])
+        Some(Self::Heap(vec![Lanes::zeroed(); bytes.div_ceil(size_of::<Lanes<f32>>())]))
     }
 
     #[inline]
@@ -69,23 +69,28 @@ impl Buffers {
 
     /// A buffer of `len` arbitrary values, aligned to 64 bytes.
     pub fn take<T: Pod>(&self, len: usize) -> Buffer<T> {
+        self.try_take(len).unwrap_or_else(|| handle_alloc_error(Layout::array::<T>(len).unwrap_or(Layout::new::<T>())))
+    }
+
+    /// Like [`Self::take`], or `None` if the system has no memory for it.
+    pub fn try_take<T: Pod>(&self, len: usize) -> Option<Buffer<T>> {
         static THREADS_SEEN: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static NUMBER: usize = THREADS_SEEN.fetch_add(1, Ordering::Relaxed));
 
-        let bytes = len * size_of::<T>();
+        let bytes = len.checked_mul(size_of::<T>())?;
         if bytes == 0 {
-            return Buffer { block: Block::Heap(Vec::new()), shelf: None, bytes, element: PhantomData };
+            return Some(Buffer { block: Block::Heap(Vec::new()), shelf: None, bytes, element: PhantomData });
         }
         let number = rayon::current_thread_index().unwrap_or_else(|| NUMBER.with(|number| *number));
         let shelf = &self.shelves[number % self.shelves.len()];
         let reused = {
             let mut idle = lock(&shelf.idle);
             let sizes = idle.iter().map(|block| block.bytes().len()).enumerate().rev();
-            let fit = sizes.filter(|&(_, size)| size >= bytes && size / 4 <= bytes).min_by_key(|&(_, size)| size);
+            let fit = sizes.filter(|&(_, size)| size >= bytes && size / 4 <= bytes.max(64)).min_by_key(|&(_, size)| size);
             fit.map(|(index, _)| idle.remove(index))
         };
-        let block = reused.unwrap_or_else(|| Block::new(bytes.max(64)));
-        Buffer { block, shelf: Some(Arc::clone(shelf)), bytes, element: PhantomData }
+        let block = reused.or_else(|| Block::new(bytes))?;
+        Some(Buffer { block, shelf: Some(Arc::clone(shelf)), bytes, element: PhantomData })
     }
 }
 

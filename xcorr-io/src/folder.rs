@@ -1,0 +1,120 @@
+//! The files of a folder or glob, by number and by name.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use unicode_normalization::UnicodeNormalization;
+
+use crate::error::{Result, cause, refuse};
+use crate::formats::{has_image_extension, is_image};
+
+type Index<K> = HashMap<K, Vec<usize>>;
+
+pub(crate) struct Folder {
+    /// The folder, or the part of the glob before its first wildcard.
+    pub root: PathBuf,
+    /// Sorted.
+    pub files: Vec<PathBuf>,
+    by_number: OnceLock<Index<usize>>,
+    /// By the folded name, and by the folded stem.
+    by_name: OnceLock<Index<String>>,
+}
+
+/// A name without the differences that file systems disagree on: case, and composed or decomposed accents.
+fn fold(name: &str) -> String {
+    name.nfc().collect::<String>().to_lowercase()
+}
+
+fn name_of(path: &Path) -> std::borrow::Cow<'_, str> {
+    path.file_name().unwrap_or_default().to_string_lossy()
+}
+
+/// The last number in a file's stem.
+fn number_of(path: &Path) -> Option<usize> {
+    let stem: String = path.file_stem()?.to_string_lossy().nfkc().collect();
+    stem.rsplit(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty())?.parse().ok()
+}
+
+impl Folder {
+    pub fn list(root: &Path) -> Result<Self> {
+        let mut files = Vec::new();
+        for entry in std::fs::read_dir(root)? {
+            let entry = entry?;
+            if !entry.file_type()?.is_dir() {
+                files.push(entry.path());
+            }
+        }
+        Self::new(root.to_owned(), files, "the folder holds no files")
+    }
+
+    pub fn glob(pattern: &str) -> Result<Self> {
+        let is_plain = |part: &std::path::Component<'_>| !part.as_os_str().to_string_lossy().contains(['*', '?', '[']);
+        let root = Path::new(pattern).components().take_while(is_plain).collect();
+        let matching = |case_sensitive| {
+            let options = glob::MatchOptions { case_sensitive, ..glob::MatchOptions::new() };
+            let paths = glob::glob_with(pattern, options).map_err(|error| cause!("this is not a valid glob: {error}"))?;
+            let files = paths.filter(|path| !path.as_ref().is_ok_and(|path| path.is_dir()));
+            files.collect::<Result<Vec<_>, _>>().map_err(|error| cause!("{error}"))
+        };
+        let files = matching(true)?;
+        Self::new(root, if files.is_empty() { matching(false)? } else { files }, "no file matches this pattern")
+    }
+
+    fn new(root: PathBuf, mut files: Vec<PathBuf>, if_empty: &str) -> Result<Self> {
+        // Hidden files are other programs' notes, such as macOS's `._image1.tif`.
+        files.retain(|path| !name_of(path).starts_with('.'));
+        if files.is_empty() {
+            refuse!("{if_empty}");
+        }
+        files.sort_unstable();
+        Ok(Self { root, files, by_number: OnceLock::new(), by_name: OnceLock::new() })
+    }
+
+    fn index<K: std::hash::Hash + Eq, Keys: IntoIterator<Item = K>>(&self, keys: impl Fn(&Path) -> Keys) -> Index<K> {
+        let mut index = Index::new();
+        for (place, path) in self.files.iter().enumerate() {
+            keys(path).into_iter().for_each(|key| index.entry(key).or_default().push(place));
+        }
+        index
+    }
+
+    /// The one image among `places`. Only files without a known extension are opened to tell.
+    fn only_image(&self, places: &[usize], what: &dyn std::fmt::Display) -> Result<Option<usize>, String> {
+        let is_image = |path: &Path| has_image_extension(&name_of(path)) || is_image(path);
+        let mut images = places.iter().copied().filter(|&place| is_image(&self.files[place]));
+        match (images.next(), images.next()) {
+            (Some(first), Some(second)) => Err(format!(
+                "{what} could be {} or {}; give the file's name in the pairs",
+                self.files[first].display(),
+                self.files[second].display()
+            )),
+            (only, _) => Ok(only),
+        }
+    }
+
+    /// The place of the file with this id.
+    pub fn find_number(&self, number: usize) -> Result<Option<usize>, String> {
+        let places = self.by_number.get_or_init(|| self.index(number_of)).get(&number);
+        self.only_image(places.map_or(&[], Vec::as_slice), &format_args!("the id {number}"))
+    }
+
+    /// The place of the file with this name, which may have folders before it or lack its extension.
+    pub fn find_name(&self, name: &str) -> Result<Option<usize>, String> {
+        let keys = |path: &Path| {
+            let stem = path.extension().and(path.file_stem()).map(|stem| fold(&stem.to_string_lossy()));
+            std::iter::once(fold(&name_of(path))).chain(stem)
+        };
+        let given = PathBuf::from(name.strip_prefix("./").unwrap_or(name).replace('\\', "/"));
+        let index = self.by_name.get_or_init(|| self.index(keys));
+        let mut places = index.get(&fold(&name_of(&given))).cloned().unwrap_or_default();
+        if let Some(folders) = given.parent().filter(|folders| !folders.as_os_str().is_empty()) {
+            places.retain(|&place| self.files[place].parent().is_some_and(|parent| parent.ends_with(folders)));
+        }
+        let exact: Vec<usize> = places.iter().copied().filter(|&place| self.files[place].ends_with(&given)).collect();
+        match exact[..] {
+            [place] => Ok(Some(place)),
+            _ => self.only_image(&places, &name),
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Reading parts of a file from several threads.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use crate::error::{Cause, Result, cause, refuse};
+
+/// Larger reads are shared among the workers in pieces of this size.
+const PIECE: usize = 4 << 20;
+
+pub(crate) struct Input {
+    file: File,
+    pub len: u64,
+}
+
+impl Input {
+    pub fn open(path: &Path) -> Result<Self> {
+        // Checked first, because opening a pipe would wait for a writer.
+        let metadata = std::fs::metadata(path)?;
+        if !metadata.is_file() {
+            refuse!("this is {}", if metadata.is_dir() { "a folder, not a file" } else { "not a regular file" });
+        }
+        Ok(Self { file: File::open(path)?, len: metadata.len() })
+    }
+
+    /// Fails unless the file holds `len` bytes at `offset`.
+    pub fn check_holds(&self, offset: u64, len: u64) -> Result<()> {
+        offset.checked_add(len).filter(|&end| end <= self.len).map(drop).ok_or(Cause::Truncated)
+    }
+
+    pub fn fill(&self, offset: u64, out: &mut [u8]) -> Result<()> {
+        self.check_holds(offset, out.len() as u64)?;
+        if out.len() > PIECE && is_on_worker() {
+            let pieces = out.par_chunks_mut(PIECE).enumerate();
+            return Ok(pieces.try_for_each(|(index, piece)| read_at(&self.file, offset + (index * PIECE) as u64, piece))?);
+        }
+        Ok(read_at(&self.file, offset, out)?)
+    }
+
+    /// `len` bytes, allocated only once the file is known to hold them.
+    pub fn read(&self, offset: u64, len: u64) -> Result<Vec<u8>> {
+        self.check_holds(offset, len)?;
+        let mut bytes = zeros(len as usize)?;
+        self.fill(offset, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// The first bytes, up to `len`.
+    pub fn head(&self, len: u64) -> Result<Vec<u8>> {
+        self.read(0, len.min(self.len))
+    }
+
+    /// Asks the system to start reading these bytes into its cache.
+    pub fn prefetch(&self, offset: u64, len: u64) {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::fs::fadvise(&self.file, offset, std::num::NonZeroU64::new(len), rustix::fs::Advice::WillNeed);
+        #[cfg(not(target_os = "linux"))]
+        let _ = (offset, len);
+    }
+}
+
+/// Whether this thread belongs to a pool. Outside one, rayon would start its global pool, whatever `--workers` says.
+pub(crate) fn is_on_worker() -> bool {
+    rayon::current_thread_index().is_some()
+}
+
+/// A zeroed vector, or an error where the allocator would abort.
+pub(crate) fn zeros(len: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(len).map_err(|_| out_of_memory(len))?;
+    bytes.resize(len, 0);
+    Ok(bytes)
+}
+
+pub(crate) fn out_of_memory(bytes: usize) -> Cause {
+    cause!("there is not enough memory for {} MiB", bytes.div_ceil(1 << 20))
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, offset: u64, out: &mut [u8]) -> io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, out, offset)
+}
+
+#[cfg(windows)]
+fn read_at(file: &File, mut offset: u64, mut out: &mut [u8]) -> io::Result<()> {
+    while !out.is_empty() {
+        let count = std::os::windows::fs::FileExt::seek_read(file, out, offset)?;
+        if count == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        (offset, out) = (offset + count as u64, &mut out[count..]);
+    }
+    Ok(())
+}
+
+/// An unsigned number of up to 8 bytes.
+pub(crate) fn unsigned(bytes: &[u8], big_endian: bool) -> u64 {
+    let push = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
+    if big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rev().fold(0, push) }
+}
