@@ -17,6 +17,13 @@ pub struct Cell {
     pub x: isize,
 }
 
+impl Cell {
+    /// The greater of the distances in rows and in columns.
+    pub(crate) fn distance(self, other: Self) -> usize {
+        self.y.abs_diff(other.y).max(self.x.abs_diff(other.x))
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Candidate {
     pub cell: Cell,
@@ -39,13 +46,28 @@ pub struct Candidates {
     /// Whether some cell is not 0 by definition. Needed only while no score is known to be positive.
     pub(crate) any_scored: bool,
     capacity: usize,
+    /// The bar never rises above this: 0 if lesser peaks are wanted too.
+    ceiling: f64,
+    /// For guessing what is too low to matter: how many hills are enough, and the rows that keep two apart.
+    pub(crate) hills: Option<(usize, usize)>,
 }
 
 impl Candidates {
     /// An empty list that keeps at least the best `capacity` cells.
     pub fn new(capacity: usize) -> Self {
         let nothing = f64::NEG_INFINITY;
-        Self { list: SmallVec::new(), best: nothing, dropped: nothing, first_flat: None, any_scored: false, capacity }
+        Self { list: SmallVec::new(), best: nothing, dropped: nothing, first_flat: None, any_scored: false, capacity, ceiling: 1.0, hills: None }
+    }
+
+    /// An empty list that keeps the positive cells too, not only those that may be the best.
+    pub(crate) fn for_maxima(capacity: usize, hills: Option<(usize, usize)>) -> Self {
+        Self { ceiling: 0.0, hills, ..Self::new(capacity) }
+    }
+
+    /// The cells that may be the best.
+    pub(crate) fn contenders(&self) -> Self {
+        let list = self.list.iter().filter(|candidate| candidate.reach >= self.best - TIE).copied().collect();
+        Self { list, ceiling: 1.0, ..*self }
     }
 
     /// An empty list with what this one knows, to be filled elsewhere and merged back.
@@ -55,7 +77,7 @@ impl Candidates {
 
     /// A cell whose score is certainly below this need not be added.
     pub fn bar(&self) -> f64 {
-        if self.dropped >= 1.0 { f64::INFINITY } else { (self.best - TIE - SLACK).max(self.dropped.next_up()) }
+        if self.dropped >= 1.0 { f64::INFINITY } else { (self.best - TIE - SLACK).min(self.ceiling).max(self.dropped.next_up()) }
     }
 
     /// Notes that some cell scores at least `low`.
@@ -73,11 +95,15 @@ impl Candidates {
         self.raise(low);
         // `max` and `min` turn a NaN into the widest bound.
         let (low, high, reach) = ((low - SLACK).max(-1.0), (high + SLACK).min(1.0), (reach + SLACK).min(1.0));
+        self.push(Candidate { cell, low, high, reach });
+    }
+
+    fn push(&mut self, candidate: Candidate) {
         if self.list.len() == self.list.capacity() {
             self.prune();
             self.list.reserve(self.list.len());
         }
-        self.list.push(Candidate { cell, low, high, reach });
+        self.list.push(candidate);
     }
 
     /// Notes a cell that is 0 by definition.
@@ -104,13 +130,7 @@ impl Candidates {
             self.add_flat(cell);
         }
         let bar = self.bar();
-        for candidate in other.list.into_iter().filter(|candidate| candidate.reach >= bar) {
-            if self.list.len() == self.list.capacity() {
-                self.prune();
-                self.list.reserve(self.list.len());
-            }
-            self.list.push(candidate);
-        }
+        other.list.into_iter().filter(|candidate| candidate.reach >= bar).for_each(|candidate| self.push(candidate));
     }
 
     pub(crate) fn prune(&mut self) {

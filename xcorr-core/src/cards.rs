@@ -16,24 +16,27 @@ pub(crate) struct Card {
 
 /// Devices that are opened by the first call with enough work to repay their start.
 pub(crate) struct Cards {
-    open: Opener,
+    open: Option<Opener>,
     least_bytes: usize,
     opened: OnceLock<Vec<Card>>,
     warn: Warn,
 }
 
 impl Cards {
-    pub fn new(open: Opener, least_bytes: usize, warn: Warn) -> Self {
+    pub fn new(open: Option<Opener>, least_bytes: usize, warn: Warn) -> Self {
         Self { open, least_bytes, opened: OnceLock::new(), warn }
+    }
+
+    /// Whether cards are meant to take every call, however small.
+    pub fn were_asked_for(&self) -> bool {
+        self.open.is_some() && self.least_bytes == 0
     }
 
     /// The cards for a call on this many bytes of images; `bytes` is asked only if it matters.
     pub fn for_work(&self, bytes: impl FnOnce() -> usize) -> &[Card] {
-        if self.least_bytes > 0 && bytes() < self.least_bytes {
-            return &[];
-        }
+        let Some(open) = self.open.as_ref().filter(|_| self.least_bytes == 0 || bytes() >= self.least_bytes) else { return &[] };
         let card = |device| Card { device, failed: AtomicBool::new(false) };
-        self.opened.get_or_init(|| (self.open)().into_iter().map(card).collect())
+        self.opened.get_or_init(|| open().into_iter().map(card).collect())
     }
 
     /// Runs `work` on the worker's own card or else the next that works. `None` leaves it to the CPU.

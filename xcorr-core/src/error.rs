@@ -75,6 +75,11 @@ pub enum Error {
     #[non_exhaustive]
     AllMasked { role: Role },
 
+    /// A grid's block cannot be placed inside the fixed image.
+    #[error("the block does not fit into the fixed image within {radius} pixels of its place")]
+    #[non_exhaustive]
+    BlockOutside { radius: usize },
+
     /// An option's value is out of its range.
     #[error("{option} must be {requirement}")]
     #[non_exhaustive]

@@ -6,8 +6,8 @@
 use crate::candidates::Cell;
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::stats::Centring;
-use crate::task::Task;
+use crate::centring::Centring;
+use crate::task::{FLAT, Task};
 use crate::vectorized;
 
 /// Pixels converted at a time.
@@ -62,33 +62,51 @@ impl<'a> Scorer<'a> {
         let (image, template) = (self.task.image, self.task.templates[0]);
         let window = Rect::new(cell.y, cell.x, 1, 1).footprint(template.shape());
         let overlap = window.intersect(image.rect());
+        if overlap.area() == 0 {
+            return None;
+        }
+        let overlap_only = self.task.counts_overlap_only();
         let mut centres = [image.centring_near(overlap), template.stats().mean];
         let mut sums = self.sums(window, overlap, centres);
         if sums.count == 0.0 {
             return None;
         }
-        if sums.aa > 64.0 * sums.spread_a() {
-            // The first centre was too far off for the spread to keep its digits.
+        if sums.aa > 64.0 * sums.spread_a() || (overlap_only && sums.bb > 64.0 * sums.spread_b()) {
+            // The first centres were too far off for the spreads to keep their digits.
             centres[0].rest += sums.a / sums.count;
+            centres[1].rest += if overlap_only { sums.b / sums.count } else { 0.0 };
             sums = self.sums(window, overlap, centres);
         }
 
         let (mut spread, mut numerator) = (sums.spread_a(), sums.covariation());
-        let count = template.stats().count as f64;
+        let (count, norm) = match overlap_only {
+            true => (sums.count, sums.spread_b().sqrt()),
+            false => (template.stats().count as f64, template.stats().norm()),
+        };
         if sums.count < count {
             // The outside is a second population of equal pixels, under the rest of a template that sums to 0.
             let gap = sums.a / sums.count + centres[0].minus(&self.task.outside());
             spread += gap * gap * sums.count * (count - sums.count) / count;
             numerator += gap * sums.b;
         }
-        let denominator = spread.sqrt() * template.stats().norm();
-        let scored = spread > self.task.flat_spread(count) && denominator > self.task.least_denominator(0);
+        let denominator = spread.sqrt() * norm;
+        let scored = spread > self.task.flat_spread(count) && norm > FLAT * (template.stats().variance * count).sqrt() && denominator > self.task.least_denominator(0);
         scored.then(|| (numerator / denominator).clamp(-1.0, 1.0))
+    }
+
+    /// The share of the template's valid pixels that lie on valid pixels of the image.
+    pub fn overlap(&mut self, cell: Cell) -> f64 {
+        let (image, template) = (self.task.image, self.task.templates[0]);
+        let window = Rect::new(cell.y, cell.x, 1, 1).footprint(template.shape());
+        let overlap = window.intersect(image.rect());
+        let centres = [image.stats().mean, template.stats().mean];
+        let count = if self.task.has_holes() { self.sums(window, overlap, centres).count } else { overlap.area() as f64 };
+        count / template.stats().count as f64
     }
 
     fn sums(&mut self, window: Rect, overlap: Rect, centres: [Centring; 2]) -> Sums {
         let (image, template) = (self.task.image, self.task.templates[0]);
-        let holes = image.has_holes() || template.has_holes();
+        let holes = self.task.has_holes();
         let cols = overlap.cols.min(BLOCK);
         let rows = BLOCK / cols;
         let mut lanes = [[0.0; WIDTH]; 6];

@@ -10,6 +10,8 @@ use crate::cards::{Card, Cards, Opener, Warn};
 use crate::device::Device;
 use crate::error::{Error, Result, Role};
 use crate::fft::FftBackend;
+use crate::grid::Grid;
+use crate::plane::Plane;
 use crate::host::{Crew, Host};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
@@ -41,7 +43,7 @@ pub struct MatcherBuilder {
     workers: Option<usize>,
     memory_limit: Option<usize>,
     level: SimdLevel,
-    open_devices: Opener,
+    open_devices: Option<Opener>,
     least_device_bytes: usize,
     warn: Warn,
 }
@@ -67,7 +69,7 @@ impl MatcherBuilder {
     /// Uses the devices that `open` gives for calls on at least `least_bytes` of images.
     #[doc(hidden)]
     pub fn devices(self, least_bytes: usize, open: impl Fn() -> Vec<Arc<dyn Device>> + Send + Sync + 'static) -> Self {
-        Self { open_devices: Box::new(open), least_device_bytes: least_bytes, ..self }
+        Self { open_devices: Some(Box::new(open)), least_device_bytes: least_bytes, ..self }
     }
 
     #[doc(hidden)]
@@ -102,7 +104,7 @@ impl Matcher {
             workers: None,
             memory_limit: None,
             level: SimdLevel::best(),
-            open_devices: Box::new(Vec::new),
+            open_devices: None,
             least_device_bytes: 0,
             warn: Box::new(|message| eprintln!("xcorr: warning: {message}")),
         }
@@ -115,7 +117,9 @@ impl Matcher {
         })
     }
 
-    /// The score of every position in the searched region.
+    /// The score of every position in the searched region; with angles, at the best one.
+    ///
+    /// Positions that `min_overlap` leaves out are 0.
     pub fn surface(&self, image: &impl AsImage, template: &impl AsImage, options: &Options) -> Result<Surface> {
         self.on_pair(Image::borrowed(image), Image::borrowed(template), options, |solver, pair| solver.surface(pair))
     }
@@ -130,22 +134,37 @@ impl Matcher {
         Batch::new(self, Box::new(images), Box::new(templates), pairs)
     }
 
-    /// One line that names the backend, devices and workers of a large job.
-    pub fn describe(&self) -> String {
-        self.describe_with(self.cards_for(|| usize::MAX))
+    /// Starts describing a grid: each `block` x `block` square of `moving` is matched near its own place in `fixed`.
+    pub fn grid<'a>(&'a self, fixed: &'a impl AsImage, moving: &'a impl AsImage, block: usize) -> Grid<'a> {
+        Grid::new(self, Image::borrowed(fixed), Image::borrowed(moving), block)
     }
 
-    pub(crate) fn describe_with(&self, cards: &[Card]) -> String {
+    /// One line that names the backend, devices and workers of a large job.
+    pub fn describe(&self) -> String {
+        self.describe_with(self.cards_for(&Options::new(), || usize::MAX), &Options::new())
+    }
+
+    pub(crate) fn describe_with(&self, cards: &[Card], options: &Options) -> String {
         let workers = self.workers_with(cards);
         let workers = format!("{workers} worker{}", if workers == 1 { "" } else { "s" });
         let host = format!("{}, {}", self.host.backend().name(), self.host.level.name());
-        let Some(first) = cards.first() else { return format!("{host}, {workers}") };
+        let Some(first) = cards.first() else {
+            return match options.cpu_only_feature().filter(|_| self.cards.were_asked_for()) {
+                Some(feature) => format!("{host}, {workers} ({feature} run on the CPU, not the GPU)"),
+                None => format!("{host}, {workers}"),
+            };
+        };
+        let on_cpu = if options.subpixel { "sub-pixel refinement and masked pairs" } else { "masked pairs" };
         let names: Vec<String> = cards.iter().map(|card| card.device.name()).collect();
-        format!("{} on {}, {workers}", first.device.backend(), names.join(" + "))
+        format!("{} on {}, {workers} ({on_cpu} run on the CPU)", first.device.backend(), names.join(" + "))
     }
 
-    pub(crate) fn cards_for(&self, bytes: impl FnOnce() -> usize) -> &[Card] {
-        self.cards.for_work(bytes)
+    pub(crate) fn cards_for(&self, options: &Options, bytes: impl FnOnce() -> usize) -> &[Card] {
+        if options.cpu_only_feature().is_some() { &[] } else { self.cards.for_work(bytes) }
+    }
+
+    pub(crate) fn prepare<'p>(&self, image: Image<'p>, role: Role, options: &Options) -> Result<Plane<'p>> {
+        self.solver(&[], options, 0, Crew::ALONE).prepare(image, role)
     }
 
     pub(crate) fn workers_with(&self, cards: &[Card]) -> usize {
@@ -179,7 +198,7 @@ impl Matcher {
         work: fn(Solver<'_>, Pair<'_>) -> Result<T>,
     ) -> Result<T> {
         options.validate()?;
-        let cards = self.cards_for(|| image.pixels().bytes());
+        let cards = self.cards_for(options, || image.pixels().bytes());
         let (rows, cols) = image.pixels().shape();
         let is_large = Threads(self.cores).for_pixels(rows.saturating_mul(cols)) != Threads::ONE;
         let run = |crew| {

@@ -6,6 +6,9 @@ use std::str::FromStr;
 use crate::error::{Error, Result};
 use crate::rect::Rect;
 
+const MOST_PEAKS: usize = 10_000;
+const MOST_ANGLES: usize = 10_000;
+
 /// The part of the full surface that is searched.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -59,13 +62,42 @@ impl FromStr for Mode {
 /// let options = Options::new().mode(Mode::Same).crop(8, 8).normalize_input(true);
 /// assert!(options.validate().is_ok());
 /// ```
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
     pub(crate) mode: Mode,
     pub(crate) crop: (usize, usize),
     pub(crate) normalize_input: bool,
     pub(crate) eps: Option<f64>,
+    pub(crate) subpixel: bool,
+    pub(crate) peaks: usize,
+    pub(crate) min_distance: usize,
+    pub(crate) quality: bool,
+    pub(crate) min_score: Option<f64>,
+    pub(crate) mask_value: Option<f64>,
+    pub(crate) mask_close: usize,
+    pub(crate) min_overlap: Option<f64>,
+    angles: Option<[f64; 3]>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            mode: Mode::Full,
+            crop: (0, 0),
+            normalize_input: false,
+            eps: None,
+            subpixel: false,
+            peaks: 1,
+            min_distance: 1,
+            quality: false,
+            min_score: None,
+            mask_value: None,
+            mask_close: 0,
+            min_overlap: None,
+            angles: None,
+        }
+    }
 }
 
 impl Options {
@@ -94,10 +126,99 @@ impl Options {
         Self { eps: eps.into(), ..self }
     }
 
+    /// Also finds each peak to a fraction of a pixel: see [`Peak::subpixel`](crate::Peak::subpixel).
+    pub fn subpixel(self, subpixel: bool) -> Self {
+        Self { subpixel, ..self }
+    }
+
+    /// Finds up to this many peaks: the best, then positive local maxima in [`Peak::lesser`](crate::Peak::lesser).
+    pub fn peaks(self, peaks: usize) -> Self {
+        Self { peaks, ..self }
+    }
+
+    /// Keeps each lesser peak, and the runner-up, at least this many rows or columns from every better one.
+    pub fn min_distance(self, cells: usize) -> Self {
+        Self { min_distance: cells.max(1), ..self }
+    }
+
+    /// Also measures each peak's [`Quality`](crate::Quality).
+    pub fn quality(self, quality: bool) -> Self {
+        Self { quality, ..self }
+    }
+
+    /// Marks a peak that scores less as [`Status::Weak`](crate::Status::Weak).
+    pub fn min_score(self, score: impl Into<Option<f64>>) -> Self {
+        Self { min_score: score.into(), ..self }
+    }
+
+    /// Masks the pixels of both inputs that have this value, which may be NaN. See [`Masked`](crate::Masked).
+    pub fn mask_value(self, value: impl Into<Option<f64>>) -> Self {
+        Self { mask_value: value.into(), ..self }
+    }
+
+    /// Fills pinholes in masks by this many dilations, then as many erosions, with the 4-neighbour cross.
+    pub fn mask_close(self, steps: usize) -> Self {
+        Self { mask_close: steps, ..self }
+    }
+
+    /// Leaves out the positions whose overlap is under this share of the largest; with masks the default is 0.3.
+    ///
+    /// Without masks it also makes the outside of the image invalid instead of 0, as stitching whole tiles needs.
+    pub fn min_overlap(self, share: impl Into<Option<f64>>) -> Self {
+        Self { min_overlap: share.into(), ..self }
+    }
+
+    /// Tries the template turned counter-clockwise about its centre by `from`, `from + step`, ... up to `to` degrees.
+    pub fn angles(self, from: f64, to: f64, step: f64) -> Self {
+        Self { angles: Some([from, to, step]), ..self }
+    }
+
+    /// The angles to try, if any.
+    pub(crate) fn angle_list(&self) -> Option<Vec<f64>> {
+        let [from, to, step] = self.angles?;
+        // Rounded, so that 3 steps of 0.1 give 0.3.
+        let angle = |index: usize| ((from + step * index as f64) * 1e9).round() / 1e9 + 0.0;
+        Some((0..=((to - from) / step + 1e-9) as usize).map(angle).collect())
+    }
+
+    pub(crate) fn first_angle(&self) -> Option<f64> {
+        self.angles.map(|[from, ..]| from)
+    }
+
+    /// The peaks to find: for their quality, one more than is reported.
+    pub(crate) fn maxima_wanted(&self) -> usize {
+        self.peaks + usize::from(self.quality)
+    }
+
+    /// What these options ask for that keeps the search off a GPU.
+    pub(crate) fn cpu_only_feature(&self) -> Option<&'static str> {
+        let features = [
+            (self.mask_value.is_some() || self.min_overlap.is_some(), "masks and min-overlap"),
+            (self.angles.is_some(), "angles"),
+            (self.maxima_wanted() > 1, "several peaks and quality"),
+        ];
+        features.into_iter().find_map(|(is_on, name)| is_on.then_some(name))
+    }
+
     /// Checks each value's range. Every call that computes does so too.
     pub fn validate(&self) -> Result<()> {
         if self.eps.is_some_and(|eps| !(eps.is_finite() && eps >= 0.0)) {
             return Err(Error::invalid("eps", "a finite number, 0 or more"));
+        }
+        if !(1..=MOST_PEAKS).contains(&self.peaks) {
+            return Err(Error::invalid("peaks", format!("from 1 to {MOST_PEAKS}")));
+        }
+        if self.min_score.is_some_and(|score| !(-1.0..=1.0).contains(&score)) {
+            return Err(Error::invalid("the minimum score", "from -1 to 1"));
+        }
+        if self.min_overlap.is_some_and(|share| !(0.0..=1.0).contains(&share)) {
+            return Err(Error::invalid("the minimum overlap", "from 0 to 1"));
+        }
+        if let Some([from, to, step]) = self.angles
+            && !(from.abs().max(to.abs()) <= 1e6 && step.is_finite() && (0.0..MOST_ANGLES as f64).contains(&((to - from) / step)))
+        {
+            let requirement = format!("a range of at most {MOST_ANGLES} angles, with a step that leads from its start to its end");
+            return Err(Error::invalid("angles", requirement));
         }
         Ok(())
     }

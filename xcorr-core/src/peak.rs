@@ -5,6 +5,8 @@ use std::fmt;
 use ndarray::{Array2, ArrayView2};
 
 use crate::candidates::Cell;
+use crate::options::Options;
+use crate::rect::Rect;
 
 /// How far a [`Peak`] can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,6 +16,8 @@ pub enum Status {
     Ok,
     /// Every score in the region is 0 by definition. The position is the region's first cell.
     Flat,
+    /// The score is below [`Options::min_score`].
+    Weak,
 }
 
 impl Status {
@@ -22,6 +26,7 @@ impl Status {
         match self {
             Self::Ok => "ok",
             Self::Flat => "flat",
+            Self::Weak => "weak",
         }
     }
 }
@@ -48,12 +53,59 @@ pub struct Peak {
     pub score: f64,
     /// Whether the score means anything.
     pub status: Status,
+    /// (top, left) to a fraction of a pixel, with [`Options::subpixel`].
+    pub subpixel: Option<(f64, f64)>,
+    /// The template's angle in degrees, with [`Options::angles`]. The position is that of the unturned template.
+    pub angle: Option<f64>,
+    /// With [`Options::quality`], unless the pair is flat.
+    pub quality: Option<Quality>,
+    /// The next peaks, best first, with [`Options::peaks`]. Only the best peak has any.
+    pub lesser: Vec<Peak>,
+}
+
+/// Measures of how distinct a peak is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The score of the next peak, if there is one.
+    pub runner_up: Option<f64>,
+    /// The mean of the surface's two principal curvatures, in score per pixel squared.
+    pub sharpness: f64,
+    /// 1 minus the lesser curvature over the greater: 0 for a round peak, 1 for a ridge.
+    pub ridge: f64,
+    /// The share of the template's valid pixels that lie on valid pixels of the image.
+    pub overlap: f64,
+    /// Whether the peak is in the region's first or last row or column, so that a better one may lie beyond.
+    pub on_edge: bool,
 }
 
 impl Peak {
     pub(crate) fn new(cell: Cell, template: (usize, usize), score: f64, status: Status) -> Self {
         let (top, left) = (cell.y + 1 - template.0 as isize, cell.x + 1 - template.1 as isize);
-        Self { y: cell.y as usize, x: cell.x as usize, top, left, score, status }
+        Self { y: cell.y as usize, x: cell.x as usize, top, left, score, status, subpixel: None, angle: None, quality: None, lesser: Vec::new() }
+    }
+
+    pub(crate) fn flat(region: Rect, template: (usize, usize), options: &Options) -> Self {
+        let peak = Self::new(Cell { y: region.top, x: region.left }, template, 0.0, Status::Flat);
+        Self { subpixel: options.subpixel.then_some((peak.top as f64, peak.left as f64)), angle: options.first_angle(), ..peak }
+    }
+
+    /// The same peak in an image whose origin lies this far up and to the left.
+    pub(crate) fn moved(self, down: isize, right: isize) -> Self {
+        Self {
+            y: self.y.saturating_add_signed(down),
+            x: self.x.saturating_add_signed(right),
+            top: self.top + down,
+            left: self.left + right,
+            subpixel: self.subpixel.map(|(top, left)| (top + down as f64, left + right as f64)),
+            lesser: self.lesser.into_iter().map(|peak| peak.moved(down, right)).collect(),
+            ..self
+        }
+    }
+
+    /// This peak, then the lesser ones.
+    pub fn ranked(&self) -> impl Iterator<Item = &Peak> {
+        std::iter::once(self).chain(&self.lesser)
     }
 }
 

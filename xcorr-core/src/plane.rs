@@ -3,11 +3,14 @@
 use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
+use crate::centring::{Centring, Narrowing};
 use crate::error::{Error, Result, Role};
+use crate::masks::punch_holes;
+use crate::options::Options;
 use crate::pixel::{AsImage, Image, ImageView, Pixel, Rows};
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::stats::{Centring, Stats, measure, typical_pixel};
+use crate::stats::{Stats, measure, typical_pixel};
 use crate::threads::Threads;
 use crate::{vectorized, with_pixels};
 
@@ -28,6 +31,10 @@ pub struct Plane<'a> {
     image: Image<'a>,
     shape: (usize, usize),
     stats: Stats,
+    /// Whether it came with a mask, even one that hides nothing.
+    pub(crate) is_masked: bool,
+    /// Whether its valid pixels are known to be whole numbers.
+    pub(crate) is_whole: bool,
     /// Present if the plane serves many groups, so that its spectrum is worth keeping.
     pub(crate) memo: Option<OnceLock<Arc<dyn Any + Send + Sync>>>,
 }
@@ -49,7 +56,23 @@ impl<'a> Plane<'a> {
         if stats.count == 0 {
             return Err(Error::AllMasked { role });
         }
-        Ok(Self { image, shape, stats, memo: None })
+        let is_whole = has_small_integers(&image);
+        Ok(Self { image, shape, stats, is_masked: false, is_whole, memo: None })
+    }
+
+    /// Like [`Self::new`], with the array's mask and the options' applied.
+    pub(crate) fn masked(image: Image<'a>, role: Role, options: &Options, level: SimdLevel, threads: Threads) -> Result<Self> {
+        let Some(copy) = punch_holes(&image, role, options)? else { return Self::new(image, role, false, level, threads) };
+        Ok(Self { is_masked: true, is_whole: has_small_integers(&image), ..Self::new(copy, role, true, level, threads)? })
+    }
+
+    pub(crate) fn with_mask(self, is_masked: bool) -> Self {
+        Self { is_masked, ..self }
+    }
+
+    /// Pixels with a spread below this are all equal: whole numbers that are not have a spread of at least 1/2.
+    pub(crate) fn least_spread(&self) -> f64 {
+        if self.is_whole { self.stats.mean.unit.powi(2) / 4.0 } else { 0.0 }
     }
 
     /// The pixels in their own type.
@@ -93,6 +116,24 @@ impl<'a> Plane<'a> {
             }
         }));
     }
+
+    /// Like [`Self::read`], times `gain`, into rows that are `pitch` apart and padded with zeros.
+    pub(crate) fn read_f32(&self, level: SimdLevel, rect: Rect, centring: Centring, gain: f64, pitch: usize, out: &mut [f32]) {
+        let narrowing = Narrowing::new(centring, gain);
+        with_rows!(self, rows => vectorized!(level, _ => {
+            for (y, out) in rect.ys().zip(out.chunks_exact_mut(pitch)) {
+                let (out, padding) = out.split_at_mut(rect.cols);
+                for (out, &pixel) in out.iter_mut().zip(&rows.row(y as usize)[rect.left as usize..]) {
+                    *out = narrowing.apply(pixel);
+                }
+                padding.fill(0.0);
+            }
+        }));
+    }
+}
+
+fn has_small_integers(image: &Image<'_>) -> bool {
+    matches!(image.pixels(), ImageView::U8(_) | ImageView::I8(_) | ImageView::U16(_) | ImageView::I16(_))
 }
 
 #[inline(always)]

@@ -20,8 +20,7 @@ pub(crate) enum Settled {
 }
 
 /// The exact peak, or `None` if that takes better candidates or more than `budget` direct scores.
-pub(crate) fn settle(mut found: Candidates, scorer: &mut Scorer<'_>, mut budget: usize) -> Option<Settled> {
-    found.prune();
+pub(crate) fn settle(found: Candidates, scorer: &mut Scorer<'_>, mut budget: usize) -> Option<Settled> {
     if found.dropped >= 1.0 {
         return None;
     }

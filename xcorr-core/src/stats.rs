@@ -4,40 +4,12 @@ use std::ops::Range;
 
 use smallvec::{SmallVec, smallvec};
 
+use crate::centring::Centring;
 use crate::pixel::{Pixel, Rows};
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
 use crate::threads::Threads;
 use crate::vectorized;
-
-/// The map `pixel -> (pixel * unit - pivot) - rest`, which centres pixels without losing their digits.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Centring {
-    /// A power of two that brings the array's magnitude near 1, so that nothing overflows.
-    pub unit: f64,
-    /// The centre's leading digits, in scaled units.
-    pub pivot: f64,
-    /// The centre's remaining digits.
-    pub rest: f64,
-}
-
-impl Centring {
-    /// Maps one pixel.
-    #[inline(always)]
-    pub fn apply(&self, pixel: f64) -> f64 {
-        (pixel * self.unit - self.pivot) - self.rest
-    }
-
-    /// This centre minus another of the same array.
-    pub fn minus(&self, other: &Self) -> f64 {
-        (self.pivot - other.pivot) + (self.rest - other.rest)
-    }
-
-    /// The same unit, centred on a pixel's value.
-    pub fn at_pixel(&self, pixel: f64) -> Self {
-        Self { unit: self.unit, pivot: pixel * self.unit, rest: 0.0 }
-    }
-}
 
 /// Moments of an array's valid pixels, in scaled units.
 #[derive(Clone, Copy, Debug)]

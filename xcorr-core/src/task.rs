@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::options::Options;
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::stats::Centring;
+use crate::centring::Centring;
 
 /// A window is flat if its standard deviation is at most this share of the image's.
 pub(crate) const FLAT: f64 = 1e-6;
@@ -45,6 +45,25 @@ impl<'a> Task<'a> {
         Task { templates: &self.templates[template..=template], ..*self }
     }
 
+    /// Whether only the pixels valid in both count. Otherwise the whole template does, and the outside has a value.
+    pub(crate) fn counts_overlap_only(&self) -> bool {
+        self.options.min_overlap.is_some() || self.image.is_masked || self.templates[0].is_masked
+    }
+
+    pub(crate) fn has_holes(&self) -> bool {
+        self.image.has_holes() || self.templates.iter().any(|template| template.has_holes())
+    }
+
+    pub(crate) fn needs_masked_pipeline(&self) -> bool {
+        self.counts_overlap_only() || self.has_holes()
+    }
+
+    /// The fewest pixels that must count at a cell, given the most that do at any.
+    pub(crate) fn least_overlap(&self, largest: f64) -> f64 {
+        // The allowance keeps an overlap of exactly the share, however the product rounds.
+        if self.counts_overlap_only() { self.options.min_overlap.unwrap_or(0.3) * largest * (1.0 - 1e-14) } else { 0.0 }
+    }
+
     /// Centres on the value that the image has outside its borders.
     pub(crate) fn outside(&self) -> Centring {
         let mean = self.image.stats().mean;
@@ -56,8 +75,9 @@ impl<'a> Task<'a> {
     /// Any constant may be subtracted, since the templates sum to 0. A typical pixel keeps the tile's norm, and
     /// with it the rounding error, small. But a tile that reaches past the border needs its padding to be 0.
     pub fn centring(&self, footprint: Rect) -> Centring {
-        if footprint.intersect(self.image.rect()) == footprint {
-            self.image.centring_near(footprint)
+        let inside = footprint.intersect(self.image.rect());
+        if inside == footprint || self.counts_overlap_only() {
+            self.image.centring_near(inside)
         } else {
             self.outside()
         }
@@ -75,7 +95,7 @@ impl<'a> Task<'a> {
         let inner = valid.intersect(self.region);
         let stats = self.image.stats();
         let far = stats.mean.minus(&self.outside()).abs() > deviations * stats.variance.sqrt();
-        if far && inner.area() > 0 && inner != self.region {
+        if far && !self.counts_overlap_only() && inner.area() > 0 && inner != self.region {
             smallvec![Zone { cells: inner, hole: Rect::default() }, Zone { cells: self.region, hole: inner }]
         } else {
             smallvec![Zone { cells: self.region, hole: Rect::default() }]

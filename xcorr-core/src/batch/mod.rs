@@ -98,7 +98,7 @@ impl<'a> Batch<'a> {
 
     /// One line that names the backend, devices and workers that this batch will use.
     pub fn describe(&self) -> String {
-        self.matcher.describe_with(self.cards())
+        self.matcher.describe_with(self.cards(), &self.options)
     }
 
     /// Computes every pair. The answers are in the pairs' order, and a bad pair fails alone.
@@ -152,6 +152,6 @@ impl<'a> Batch<'a> {
     fn cards(&self) -> &'a [Card] {
         // The first image stands for all. One of unknown size is probably a file, and not small.
         let first = || self.pairs.first().map_or(0, |pair| self.images.bytes(pair.0).unwrap_or(1 << 20));
-        self.matcher.cards_for(|| first().saturating_mul(self.pairs.len()))
+        self.matcher.cards_for(&self.options, || first().saturating_mul(self.pairs.len()))
     }
 }

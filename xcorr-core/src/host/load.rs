@@ -8,7 +8,7 @@ use crate::lanes::{Lanes, Real, splat};
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::stats::Centring;
+use crate::centring::{Centring, Narrowing};
 use crate::{vectorized, with_rows};
 
 /// Where a tile lies on a plane, and how its pixels are mapped.
@@ -36,38 +36,9 @@ pub(super) fn load<R: Real>(transform: &Transform<'_, R>, plane: &Plane<'_>, pla
         let content = content.shifted(0, -(left as isize));
         let corner = (placement.footprint.top, placement.footprint.left + left as isize);
         with_rows!(plane, rows => vectorized!(transform.level, simd => {
-            fill(simd, rows, corner, content, Narrowing::new(placement), half, pitch, strips)
+            fill(simd, rows, corner, content, Narrowing::new(placement.centring, placement.gain), half, pitch, strips)
         }))
     })
-}
-
-/// A placement's map, arranged to lose nothing before the centre is subtracted.
-#[derive(Clone, Copy)]
-struct Narrowing {
-    placement: Placement,
-    unit: f32,
-    pivot: f32,
-    gain: f32,
-    rest: f32,
-}
-
-impl Narrowing {
-    #[inline(always)]
-    fn new(placement: Placement) -> Self {
-        let Centring { unit, pivot, rest } = placement.centring;
-        let leading = (pivot + rest) as f32;
-        let rest = ((pivot - f64::from(leading)) + rest) as f32;
-        Self { placement, unit: unit as f32, pivot: leading, gain: placement.gain as f32, rest }
-    }
-
-    #[inline(always)]
-    fn apply<P: Pixel, R: Real>(&self, pixel: P) -> R {
-        if P::FITS_F32 && size_of::<R>() == 4 {
-            R::narrow(f64::from(((pixel.as_f32() * self.unit - self.pivot) - self.rest) * self.gain))
-        } else {
-            R::narrow(self.placement.centring.apply(pixel.into()) * self.placement.gain)
-        }
-    }
 }
 
 /// Fills `strips`, whose first cell lies on the pixel `corner`, and returns the sum of their squares.

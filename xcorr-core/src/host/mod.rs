@@ -2,10 +2,13 @@
 
 mod adapter;
 mod load;
+mod masked;
+mod overlap;
 mod plans;
 mod scan;
 mod sums;
 mod sweep;
+mod table;
 mod transform;
 mod weights;
 
@@ -15,9 +18,11 @@ use std::sync::{Arc, Mutex};
 use smallvec::SmallVec;
 
 use self::plans::{Planned, Plans};
+use self::overlap::ZERO_BY_DEFINITION;
+use self::scan::offer;
 use self::transform::Transform;
 use crate::buffers::Buffers;
-use crate::candidates::Candidates;
+use crate::candidates::{Candidates, Cell, TIE};
 use crate::fft::{FftBackend, Wrap};
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
@@ -41,20 +46,19 @@ impl Crew {
     pub const ALONE: Self = Self { threads: Threads::ONE, spare: 1 };
 }
 
-/// How hard a search tries. Each is slower than the one before, and is used only where that one fell short.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Effort {
-    /// `f32`, keeping this many candidates.
-    Single(usize),
-    /// `f64`, where a candidate stands for later cells that are no better, so that a plateau stays short.
-    Double,
-    /// `f64`, listing every candidate.
-    Exhaustive,
+/// How hard a search tries.
+pub(crate) struct Search {
+    /// `f64` instead of `f32`. The masked pipeline is always precise.
+    pub precise: bool,
+    /// Whether a candidate stands for later cells that are no better, which keeps a plateau's list short.
+    pub shadowing: bool,
+    /// The list to start from, which knows how much to keep.
+    pub blank: Candidates,
 }
 
 pub(crate) struct Host {
     plans: Plans,
-    buffers: Buffers,
+    pub buffers: Buffers,
     pub level: SimdLevel,
     pub work_bytes: usize,
     /// The bytes still free for spectra that are kept with their templates.
@@ -78,14 +82,35 @@ impl Host {
     }
 
     /// Each template's candidates.
-    pub fn search(&self, task: &Task<'_>, effort: Effort, crew: Crew) -> impl Iterator<Item = Candidates> + use<> {
-        let capacity = if let Effort::Single(capacity) = effort { capacity } else { usize::MAX };
-        let found: SmallVec<[_; 2]> = task.templates.iter().map(|_| Mutex::new(Candidates::new(capacity))).collect();
-        match effort {
-            Effort::Single(_) => self.search_in::<f32>(task, false, crew, &found),
-            Effort::Double | Effort::Exhaustive => self.search_in::<f64>(task, effort == Effort::Double, crew, &found),
+    pub fn search(&self, task: &Task<'_>, search: &Search, crew: Crew) -> impl Iterator<Item = Candidates> + use<> {
+        let found: SmallVec<[_; 2]> = task.templates.iter().map(|_| Mutex::new(search.blank.branch())).collect();
+        if task.needs_masked_pipeline() {
+            self.search_masked(task, search.shadowing, crew, &found);
+        } else if search.precise {
+            self.search_in::<f64>(task, search.shadowing, crew, &found);
+        } else {
+            self.search_in::<f32>(task, search.shadowing, crew, &found);
         }
         found.into_iter().map(into_inner)
+    }
+
+    fn search_masked(&self, task: &Task<'_>, shadowing: bool, crew: Crew, found: &[Mutex<Candidates>]) {
+        self.sweep_masked(task, crew, &|template, strips| {
+            let mut local = lock(&found[template]).branch();
+            strips(&mut |strip| {
+                let mut shadow = f64::NEG_INFINITY;
+                // Until a score is positive, every cell tells whether the pair is flat.
+                let bar = if local.best > 2.0 * TIE { local.bar() } else { f64::NEG_INFINITY };
+                strip.for_each(bar, |cell, score, margin| {
+                    if margin == ZERO_BY_DEFINITION {
+                        return local.add_flat(cell);
+                    }
+                    local.any_scored |= margin.is_finite();
+                    offer(&mut local, cell, (score - margin, score + margin), shadowing.then_some(&mut shadow));
+                });
+            });
+            lock(&found[template]).merge(local);
+        });
     }
 
     fn search_in<R: Planned>(&self, task: &Task<'_>, shadowing: bool, crew: Crew, found: &[Mutex<Candidates>]) {
@@ -104,29 +129,34 @@ impl Host {
     pub fn surface(&self, task: &Task<'_>, crew: Crew) -> Vec<f32> {
         let region = task.region;
         let scores: Vec<AtomicU32> = (0..region.area()).map(|_| AtomicU32::new(0)).collect();
-        for zone in task.zones() {
-            self.sweep::<f64>(task, zone, crew, &|_, strips| {
-                strips.for_each(|strip| {
-                    strip.cells().for_each(|(cell, numerator, weight)| {
-                        let score = if weight.is_finite() { (numerator * weight).clamp(-1.0, 1.0) + 0.0 } else { f64::NAN };
-                        let index = (cell.y - region.top) as usize * region.cols + (cell.x - region.left) as usize;
-                        scores[index].store((score as f32).to_bits(), Ordering::Relaxed);
-                    });
-                });
+        let store = |cell: Cell, score: f64| {
+            let index = (cell.y - region.top) as usize * region.cols + (cell.x - region.left) as usize;
+            // Adding 0 turns -0 into 0.
+            scores[index].store((score.clamp(-1.0, 1.0) as f32 + 0.0).to_bits(), Ordering::Relaxed);
+        };
+        if task.needs_masked_pipeline() {
+            self.sweep_masked(task, crew, &|_, strips| {
+                let store = |cell, score, margin: f64| store(cell, if margin.is_finite() { score } else { f64::NAN });
+                strips(&mut |strip| strip.for_each(f64::NEG_INFINITY, store));
             });
+        } else {
+            let store = |(cell, numerator, weight): (_, f64, f64)| store(cell, if weight.is_finite() { numerator * weight } else { f64::NAN });
+            for zone in task.zones() {
+                self.sweep::<f64>(task, zone, crew, &|_, strips| strips.for_each(|strip| strip.cells().for_each(store)));
+            }
         }
         scores.into_iter().map(|bits| f32::from_bits(bits.into_inner())).collect()
     }
 
-    fn tiling<R: Planned>(&self, task: &Task<'_>, cells: Rect, templates: usize) -> Tiling {
+    /// The tiling for a pipeline that holds `arrays` arrays of a tile's size at once.
+    fn tiling<R: Planned>(&self, task: &Task<'_>, cells: Rect, arrays: usize) -> Tiling {
         self.plans.tiling(Problem {
             image: task.image.shape(),
             template: task.template_shape(),
             cells,
-            templates: templates.min(16),
+            templates: task.templates.len().min(16),
             number_bytes: size_of::<R>(),
-            // A tile is held as strips, spectrum, weights and product, beside a template's spectrum.
-            max_cells: self.work_bytes / (5 * size_of::<R>()),
+            max_cells: self.work_bytes / (arrays * size_of::<R>()),
         })
     }
 

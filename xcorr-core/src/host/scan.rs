@@ -1,6 +1,7 @@
 //! Normalizing and searching one strip of numerators.
 
 use fearless_simd::prelude::*;
+use smallvec::SmallVec;
 
 use crate::candidates::{Candidates, Cell, TIE};
 use crate::lanes::{Lanes, Real, load, splat};
@@ -55,6 +56,30 @@ impl<R: Real> Strip<'_, R> {
         highest[0].max(highest[1]).reduce_max().into()
     }
 
+    /// Drops what is below the lowest of the strip's `enough` highest hills, where a hill is a run of `spacing`
+    /// rows that tops the runs beside it. That is a guess; settling finds out if too much was dropped.
+    #[inline(always)]
+    fn drop_below_hills<S: Simd>(&self, simd: S, (enough, spacing): (usize, usize), found: &mut Candidates) {
+        let mut hills: SmallVec<[f64; 64]> = SmallVec::new();
+        let (mut before, mut last) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+        for (part, rows) in self.halves().into_iter().enumerate() {
+            for (numerators, weights) in self.numerators[..rows].chunks(spacing).zip(self.weights.chunks(spacing)) {
+                let mut highest = splat::<R, S>(simd, 0.0);
+                for (numerators, weights) in numerators.iter().zip(weights) {
+                    highest = highest.max(load::<R, S>(simd, &numerators.0[part]) * load::<R, S>(simd, &weights.0[part]));
+                }
+                let height: f64 = highest.reduce_max().into();
+                if last > before && last >= height && last > found.dropped.max(0.0) && last < 1.0 {
+                    hills.push(last);
+                }
+                (before, last) = (last, height);
+            }
+        }
+        if hills.len() >= enough {
+            found.note_dropped(*hills.select_nth_unstable_by(enough - 1, |a, b| b.total_cmp(a)).1 * 0.99);
+        }
+    }
+
     /// Adds the cells that may be the peak. With `shadowing`, a cell stands for later ones that are no better.
     #[inline(always)]
     pub fn search<S: Simd>(&self, simd: S, shadowing: bool, found: &mut Candidates) {
@@ -63,6 +88,9 @@ impl<R: Real> Strip<'_, R> {
         }
         if self.highest(simd, 1.0) < found.bar() {
             return;
+        }
+        if let Some(hills) = found.hills {
+            self.drop_below_hills(simd, hills, found);
         }
         // Padding and flat cells also give 0, so only a positive bound is known to be a scored cell's.
         let best = self.highest(simd, -1.0);

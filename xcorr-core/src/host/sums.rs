@@ -10,7 +10,7 @@ use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::stats::Centring;
+use crate::centring::Centring;
 use crate::{vectorized, with_rows};
 
 /// Stored for a cell that is known to be flat, or is no cell.

@@ -81,7 +81,8 @@ impl<R: Real> Drop for Kept<R> {
 impl Host {
     /// Hands `sink` every strip of every template's surface over one zone.
     pub(super) fn sweep<R: Planned>(&self, task: &Task<'_>, zone: Zone, crew: Crew, sink: Sink<'_, R>) {
-        let tiling = self.tiling::<R>(task, zone.cells, task.templates.len());
+        // A tile is held as strips, spectrum, weights and product, beside a template's spectrum.
+        let tiling = self.tiling::<R>(task, zone.cells, 5);
         let transform = self.transform::<R>(&tiling, task.templates.len(), crew.threads);
         let threads = crew.threads.for_pixels(transform.cells() * tiling.count() * task.templates.len());
         let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);

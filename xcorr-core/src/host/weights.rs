@@ -8,10 +8,9 @@ use super::sums::{Care, DRIFT_FREE_ERROR, KNOWN_FLAT, Windows, spreads};
 use super::transform::Transform;
 use crate::buffers::Buffer;
 use crate::lanes::{Lanes, Real, load, splat};
-use crate::pixel::Pixel;
 use crate::rect::Rect;
 use crate::threads::{into_inner, lock, split};
-use crate::{vectorized, with_pixels};
+use crate::vectorized;
 
 /// The weights of a tile's cells, in strips like its transform's.
 pub(super) struct Weights<R: Real> {
@@ -88,11 +87,9 @@ impl<R: Real> Part<'_, R> {
     fn quickly(&self, strips: &mut [Lanes<R>]) -> Survey {
         let Windows { image, centring, template, cells } = self.windows;
         let most_squares = self.spreads(Care::Quick, strips);
-        let step = centring.unit * centring.unit;
-        let whole = centring.rest == 0.0 && with_pixels!(image.pixels(), array => is_small_integer(&array));
-        let (error, flat) = if whole && most_squares < step * 2f64.powi(50) {
-            // The sums are exact, and whole numbers that are not all equal have a spread of at least 1/2.
-            (4.0 * f64::ROUNDOFF * most_squares, self.flat.max(step / 4.0))
+        let are_exact = image.is_whole && centring.rest == 0.0 && most_squares < centring.unit.powi(2) * 2f64.powi(50);
+        let (error, flat) = if are_exact {
+            (4.0 * f64::ROUNDOFF * most_squares, self.flat.max(image.least_spread()))
         } else {
             let footprint = cells.footprint(template);
             (16.0 * f64::ROUNDOFF * (footprint.rows + footprint.cols) as f64 * most_squares, self.flat)
@@ -148,9 +145,6 @@ impl<R: Real> Part<'_, R> {
     }
 }
 
-fn is_small_integer<P: Pixel>(_: &ndarray::ArrayView2<'_, P>) -> bool {
-    P::SMALL_INTEGER
-}
 
 #[inline(always)]
 fn invert<R: Real, S: Simd>(simd: S, strip: &mut [Lanes<R>], part: usize, limits: (f64, f64), survey: &mut Survey) {

@@ -1,0 +1,30 @@
+//! What is measured around a peak once it is known. It works on the pixels, so no backend can change it.
+
+mod patch;
+mod quality;
+mod subpixel;
+
+use self::patch::Patch;
+use crate::candidates::Cell;
+use crate::exact::Scorer;
+use crate::host::Host;
+use crate::peak::{Peak, Quality};
+use crate::task::Task;
+
+/// Fills in what the options ask for. `task` has the one template that was found.
+pub(crate) fn refine(host: &Host, task: Task<'_>, peak: &mut Peak, runner_up: Option<f64>) {
+    let cell = Cell { y: peak.y as isize, x: peak.x as isize };
+    let patch = Patch::new(host, &task, cell);
+    let mut scorer = Scorer::new(task, host.level);
+    if task.options.quality {
+        let (sharpness, ridge) = quality::curvatures(&quality::neighbourhood(patch.as_ref(), &task, &mut scorer, cell));
+        let region = task.region;
+        let on_edge = [region.top, region.ys().end - 1].contains(&cell.y) || [region.left, region.xs().end - 1].contains(&cell.x);
+        peak.quality = Some(Quality { runner_up, sharpness, ridge, overlap: scorer.overlap(cell), on_edge });
+    }
+    if task.options.subpixel {
+        let shift = patch.as_ref().and_then(|patch| subpixel::best_shift(host, patch));
+        let [down, right] = shift.unwrap_or_else(|| subpixel::parabola(&quality::neighbourhood(None, &task, &mut scorer, cell)));
+        peak.subpixel = Some((peak.top as f64 + down, peak.left as f64 + right));
+    }
+}

@@ -1,0 +1,67 @@
+//! The pixels around a peak, in `f32`.
+
+use crate::buffers::Buffer;
+use crate::candidates::Cell;
+use crate::host::Host;
+use crate::plane::Plane;
+use crate::rect::Rect;
+use crate::simd::SimdLevel;
+use crate::centring::Centring;
+use crate::task::Task;
+
+/// Rows of centred pixels in units of their plane's deviation, each followed by zeros so that vectors may overrun.
+pub(super) struct Block {
+    values: Buffer<f32>,
+    pub pitch: usize,
+}
+
+impl Block {
+    fn new(host: &Host, plane: &Plane<'_>, rect: Rect, centring: Centring) -> Self {
+        let pitch = (rect.cols + 4).next_multiple_of(8) + 8;
+        let mut values = host.buffers.take(rect.rows * pitch);
+        plane.read_f32(host.level, rect, centring, 1.0 / plane.stats().variance.sqrt(), pitch, &mut values);
+        Self { values, pitch }
+    }
+
+    /// `N` rows from `y` on.
+    #[inline(always)]
+    pub fn rows<const N: usize>(&self, y: usize) -> [&[f32]; N] {
+        let mut rows = [&self.values[..0]; N];
+        for (index, row) in rows.iter_mut().enumerate() {
+            *row = &self.values[(y + index) * self.pitch..][..self.pitch];
+        }
+        rows
+    }
+}
+
+/// The part of a template that stays inside the image when it moves by a pixel, and the image under it.
+pub(super) struct Patch {
+    pub template: Block,
+    /// One pixel larger than `template` on every side.
+    pub window: Block,
+    /// Of `template`.
+    pub shape: (usize, usize),
+    /// Whether it is the whole template, with no holes on either side.
+    pub is_complete: bool,
+    pub level: SimdLevel,
+}
+
+impl Patch {
+    /// `None` if no such part exists.
+    pub fn new(host: &Host, task: &Task<'_>, cell: Cell) -> Option<Self> {
+        let (image, template) = (task.image, task.templates[0]);
+        let placed = Rect::new(cell.y, cell.x, 1, 1).footprint(template.shape());
+        let window = Rect::new(placed.top - 1, placed.left - 1, placed.rows + 2, placed.cols + 2).intersect(image.rect());
+        if window.rows < 3 || window.cols < 3 || image.stats().variance == 0.0 {
+            return None;
+        }
+        let part = Rect::new(window.top + 1 - placed.top, window.left + 1 - placed.left, window.rows - 2, window.cols - 2);
+        Some(Self {
+            template: Block::new(host, template, part, template.stats().mean),
+            window: Block::new(host, image, window, image.centring_near(window)),
+            shape: part.shape(),
+            is_complete: part == template.rect() && !image.has_holes() && !template.has_holes(),
+            level: host.level,
+        })
+    }
+}
