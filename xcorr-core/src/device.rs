@@ -15,6 +15,9 @@ pub trait Device: Send + Sync {
     /// The device's own name.
     fn name(&self) -> String;
 
+    /// The name with the device's memory and kind, for listings.
+    fn details(&self) -> String;
+
     /// How many pixels make a call worth its overhead. Small groups are gathered up to this.
     fn appetite(&self) -> usize;
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use xcorr_core::{BoxError, Image, Source};
 
 use crate::error::{FileError, cause};
-use crate::folder::Folder;
+use crate::folder::{Folder, number_of};
 use crate::formats::ImageFile;
 use crate::input::Input;
 use crate::picture::{Picture, Pool};
@@ -74,6 +74,23 @@ impl Collection {
             Members::Pages(_) if self.is_single() && self.name.ends_with(name) => Ok(Some(0)),
             Members::Pages(_) => Err(format!("{name:?} is not a page number of {}", self.name.display())),
             Members::Files { folder, .. } => folder.find_name(name),
+        }
+    }
+
+    /// The place here of what belongs with `other`'s array at `place`, such as its mask: the only image there is,
+    /// or else the one with the same stem, or the same id.
+    pub fn find_companion(&self, other: &Self, place: usize) -> Result<usize, String> {
+        if self.is_single() {
+            return Ok(0);
+        }
+        if matches!(other.members, Members::Pages(_)) {
+            return self.find_number(place);
+        }
+        let path = other.path(place);
+        match (self.find_name(&path.file_stem().unwrap_or_default().to_string_lossy()), number_of(path)) {
+            (Ok(Some(place)), _) => Ok(place),
+            (_, Some(number)) => self.find_number(number),
+            _ => Err(format!("{} has no file named like {}", self.name.display(), path.display())),
         }
     }
 

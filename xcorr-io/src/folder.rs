@@ -31,7 +31,7 @@ fn name_of(path: &Path) -> std::borrow::Cow<'_, str> {
 }
 
 /// The last number in a file's stem.
-fn number_of(path: &Path) -> Option<usize> {
+pub(crate) fn number_of(path: &Path) -> Option<usize> {
     let stem: String = path.file_stem()?.to_string_lossy().nfkc().collect();
     stem.rsplit(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty())?.parse().ok()
 }

@@ -1,0 +1,265 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use xcorr::{Backend, Matcher, Setup};
+
+use crate::output::Format;
+use crate::scoring::{RegionArgs, ScoringArgs};
+
+/// Finds templates in images by normalized cross-correlation: fast, in batches, with an exact peak.
+#[derive(Parser)]
+#[command(name = "xcorr", version, after_help = "\
+Examples:
+  xcorr match section.tif patch.tif --plot match.png
+  xcorr batch --images tiles/ --templates patches.npy --pairs pairs.csv -o found.csv
+  xcorr grid 00.tif 01.tif --block 128 --step 64 --radius 32 --plot field.png
+
+Exit status: 0 if no row is an error, 1 if some are, 2 if the job could not start or be written, 130 if interrupted.")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Finds one template in one image
+    #[command(after_help = "\
+Examples:
+  xcorr match section.tif patch.tif --mode valid --subpixel
+  xcorr match section.tif patch.tif --surface scores.npy --plot match.png
+  xcorr match left.png right.png --min-overlap 0.1 --mask-value 0    (stitches two whole tiles)")]
+    Match(MatchArgs),
+
+    /// Matches a list of (image, template) pairs
+    #[command(after_help = "\
+A SOURCE is a file, whose pages have the ids 0, 1, ..., or a folder or quoted glob, in which a file's id is the last
+number in its stem. Pairs may give file names instead of ids.
+
+Examples:
+  xcorr batch --images stack.tif --templates patches.npy --pairs pairs.csv
+  xcorr batch --images 'dump/image*.tif' --templates 'dump/templ*.tif' --pairs pairs.csv -o found.csv --resume
+  xcorr batch --images tiles/ --templates tiles/ --pairs pairs.csv --shard 3/16 -o part3.csv")]
+    Batch(BatchArgs),
+
+    /// Matches each block of MOVING near its own place in FIXED
+    #[command(after_help = "\
+The block centred on (y, x) in MOVING lies at (y + dy, x + dx) in FIXED.
+
+Example:
+  xcorr grid 00.tif 01.tif --block 128 --step 64 --radius 32 --subpixel --plot field.png")]
+    Grid(GridArgs),
+
+    /// Joins the results of `batch --shard` into those of a single run
+    #[command(after_help = "Example:\n  xcorr merge part*.csv -o found.csv")]
+    Merge(MergeArgs),
+
+    /// Lists the backends with their devices, or why they are unavailable
+    Backends,
+
+    /// Prints a completion script for a shell
+    #[command(after_help = "Example:\n  xcorr completions bash > ~/.local/share/bash-completion/completions/xcorr")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct MatchArgs {
+    /// The image to search
+    pub image: PathBuf,
+    /// The template to look for
+    pub template: PathBuf,
+    /// Writes the scores of the searched region to OUT.npy or OUT.tif
+    #[arg(long, value_name = "OUT")]
+    pub surface: Option<PathBuf>,
+    /// Draws the match, the template and the surface
+    #[arg(long, value_name = "OUT.png")]
+    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub pages: PageArgs,
+    #[command(flatten)]
+    pub region: RegionArgs,
+    #[command(flatten)]
+    pub scoring: ScoringArgs,
+    #[command(flatten)]
+    pub engine: EngineArgs,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct PageArgs {
+    /// The page to use, from 0, if the first file has several
+    #[arg(long, value_name = "N")]
+    pub image_page: Option<usize>,
+    /// The page to use, from 0, if the second file has several
+    #[arg(long, value_name = "N")]
+    pub template_page: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct BatchArgs {
+    /// The images: a file, a folder or a quoted glob
+    #[arg(long, value_name = "SOURCE")]
+    pub images: PathBuf,
+    /// The templates: a file, a folder or a quoted glob
+    #[arg(long, value_name = "SOURCE")]
+    pub templates: PathBuf,
+    /// A table of two columns, image then template, or an N x 2 .npy
+    #[arg(long, value_name = "FILE")]
+    pub pairs: PathBuf,
+    /// Computes only the pairs that the CSV given with -o lacks, or has as errors
+    #[arg(long, requires = "output", conflicts_with = "force")]
+    pub resume: bool,
+    /// Runs share K (from 0) of N shares of the image groups
+    #[arg(long, value_name = "K/N", value_parser = parse_shard)]
+    pub shard: Option<(usize, usize)>,
+    /// Transforms the image anew for every pair; slower, with the same results
+    #[arg(long)]
+    pub no_group: bool,
+    /// Shows no progress bar and no description
+    #[arg(long)]
+    pub no_progress: bool,
+    /// Draws the distribution of peaks and offsets
+    #[arg(long, value_name = "OUT.png")]
+    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub region: RegionArgs,
+    #[command(flatten)]
+    pub scoring: ScoringArgs,
+    #[command(flatten)]
+    pub engine: EngineArgs,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct GridArgs {
+    /// The image to search; --image-mask is its mask
+    pub fixed: PathBuf,
+    /// The image that is cut into blocks; --template-mask is its mask
+    pub moving: PathBuf,
+    /// The side of a block
+    #[arg(long, value_name = "B")]
+    pub block: usize,
+    /// The distance between blocks [default: B]
+    #[arg(long, value_name = "S")]
+    pub step: Option<usize>,
+    /// How far a block may move on each axis [default: B/2]
+    #[arg(long, value_name = "R")]
+    pub radius: Option<usize>,
+    /// Shows no progress bar
+    #[arg(long)]
+    pub no_progress: bool,
+    /// Draws the shifts as arrows, coloured by score
+    #[arg(long, value_name = "OUT.png")]
+    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub pages: PageArgs,
+    #[command(flatten)]
+    pub scoring: ScoringArgs,
+    #[command(flatten)]
+    pub engine: EngineArgs,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct MergeArgs {
+    /// The shards' CSV files, in any order
+    #[arg(value_name = "PART", required = true)]
+    pub parts: Vec<PathBuf>,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputArgs {
+    /// Writes the results to FILE instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// [default: by the extension of -o, else table on a terminal, else csv]
+    #[arg(long)]
+    pub format: Option<Format>,
+    /// Overwrites an existing result file
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Planning {
+    Estimate,
+    Measure,
+    Patient,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Computing")]
+pub struct EngineArgs {
+    /// Where to compute; all give the same peaks
+    #[arg(long, default_value = "auto",
+        value_parser = PossibleValuesParser::new(["auto", "cpu", "fftw", "cuda", "wgpu"]).try_map(|name| name.parse::<Backend>()))]
+    backend: Backend,
+    /// The number of threads [default: every core, or 3 per GPU]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    workers: Option<u16>,
+    /// Uses at most N GPUs [default: all]
+    #[arg(long, value_name = "N")]
+    gpus: Option<usize>,
+    /// Keeps pixels and working buffers near this size, such as 800M or 4G
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory_limit: Option<usize>,
+    /// How long the fftw backend looks for its best plans; it remembers them
+    #[arg(long, value_name = "EFFORT", default_value = "estimate")]
+    fftw_planning: Planning,
+}
+
+impl EngineArgs {
+    pub fn matcher(&self) -> anyhow::Result<Matcher> {
+        let setup = Setup::new().backend(self.backend).gpus(self.gpus);
+        #[cfg(feature = "fftw")]
+        let setup = setup.fftw_planning(match self.fftw_planning {
+            Planning::Estimate => xcorr::Planning::Estimate,
+            Planning::Measure => xcorr::Planning::Measure,
+            Planning::Patient => xcorr::Planning::Patient,
+        });
+        let builder = setup.builder()?.workers(self.workers.map_or(0, usize::from)).memory_limit(self.memory_limit);
+        Ok(builder.on_warning(|message| crate::tell(format_args!("warning: {message}"))).build())
+    }
+
+    /// Memory for decoded files. Under a limit, nothing large is kept for reuse.
+    pub fn pool(&self) -> xcorr_io::Pool {
+        xcorr_io::Pool::new(if self.memory_limit.is_some() { 1 << 20 } else { 256 << 20 })
+    }
+}
+
+fn parse_shard(text: &str) -> Result<(usize, usize), String> {
+    let numbers = text.split_once('/').and_then(|(share, shares)| Some((share.trim().parse().ok()?, shares.trim().parse().ok()?)));
+    numbers.filter(|(share, shares)| share < shares).ok_or_else(|| "expected K/N, with K from 0 to N-1".to_owned())
+}
+
+fn parse_size(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let power = ["", "k", "m", "g", "t"].iter().position(|&prefix| prefix == unit.to_lowercase().trim_end_matches(['i', 'b']));
+    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+    bytes.filter(|&bytes| bytes >= 1048576.0).map(|bytes| bytes as usize).ok_or_else(|| "expected at least 1M, such as 800M or 4G".to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_binary_units() {
+        assert_eq!(["800M", "1.5 GiB", "2gb", "4194304"].map(|text| parse_size(text).unwrap() >> 20), [800, 1536, 2048, 4]);
+        assert!(["512", "-1G", "4X", "", "nan"].iter().all(|text| parse_size(text).is_err()));
+    }
+
+    #[test]
+    fn shards_count_from_zero() {
+        assert_eq!(parse_shard("0/4"), Ok((0, 4)));
+        assert!(["4/4", "1/0", "1", "-1/2"].iter().all(|text| parse_shard(text).is_err()));
+    }
+}
