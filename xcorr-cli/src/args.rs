@@ -11,13 +11,17 @@ use crate::scoring::{RegionArgs, ScoringArgs};
 
 /// Finds templates in images by normalized cross-correlation: fast, in batches, with an exact peak.
 #[derive(Parser)]
-#[command(name = "xcorr", version, after_help = "\
+#[command(
+    name = "xcorr",
+    version,
+    after_help = "\
 Examples:
   xcorr match section.tif patch.tif --plot match.png
   xcorr batch --images tiles/ --templates patches.npy --pairs pairs.csv -o found.csv
   xcorr grid 00.tif 01.tif --block 128 --step 64 --radius 32 --plot field.png
 
-Exit status: 0 if no row is an error, 1 if some are, 2 if the job could not start or be written, 130 if interrupted.")]
+Exit status: 0 if no row is an error, 1 if some are, 2 if the job could not start or be written, 130 if interrupted."
+)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -236,15 +240,21 @@ impl EngineArgs {
 }
 
 fn parse_shard(text: &str) -> Result<(usize, usize), String> {
-    let numbers = text.split_once('/').and_then(|(share, shares)| Some((share.trim().parse().ok()?, shares.trim().parse().ok()?)));
+    let numbers = text
+        .split_once('/')
+        .and_then(|(share, shares)| Some((share.trim().parse().ok()?, shares.trim().parse().ok()?)));
     numbers.filter(|(share, shares)| share < shares).ok_or_else(|| "expected K/N, with K from 0 to N-1".to_owned())
 }
 
 fn parse_size(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power = ["", "k", "m", "g", "t"].iter().position(|&prefix| prefix == unit.to_lowercase().trim_end_matches(['i', 'b']));
+    let power =
+        ["", "k", "m", "g", "t"].iter().position(|&prefix| prefix == unit.to_lowercase().trim_end_matches(['i', 'b']));
     let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes.filter(|&bytes| bytes >= 1048576.0).map(|bytes| bytes as usize).ok_or_else(|| "expected at least 1M, such as 800M or 4G".to_owned())
+    bytes
+        .filter(|&bytes| bytes >= 1048576.0)
+        .map(|bytes| bytes as usize)
+        .ok_or_else(|| "expected at least 1M, such as 800M or 4G".to_owned())
 }
 
 #[cfg(test)]
@@ -253,7 +263,10 @@ mod tests {
 
     #[test]
     fn sizes_take_binary_units() {
-        assert_eq!(["800M", "1.5 GiB", "2gb", "4194304"].map(|text| parse_size(text).unwrap() >> 20), [800, 1536, 2048, 4]);
+        assert_eq!(
+            ["800M", "1.5 GiB", "2gb", "4194304"].map(|text| parse_size(text).unwrap() >> 20),
+            [800, 1536, 2048, 4]
+        );
         assert!(["512", "-1G", "4X", "", "nan"].iter().all(|text| parse_size(text).is_err()));
     }
 

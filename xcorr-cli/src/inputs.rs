@@ -27,7 +27,8 @@ pub fn check_outputs(outputs: &[&Option<PathBuf>], inputs: &[&Path]) -> Result<(
             ensure!(folder.is_none_or(Path::is_dir), "cannot write {}: its folder does not exist", output.display());
             continue;
         };
-        let is_input = real.is_file() && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real));
+        let is_input =
+            real.is_file() && inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real));
         ensure!(!is_input, "{} is an input, and will not be written over", output.display());
     }
     Ok(())
@@ -71,7 +72,12 @@ pub struct Side {
 
 impl Side {
     /// Finds the mask of each of `places` now, so that a missing one stops the job before it starts.
-    pub fn new(arrays: Collection, mask: Option<&Path>, places: impl Iterator<Item = usize>, pool: Pool) -> Result<Self> {
+    pub fn new(
+        arrays: Collection,
+        mask: Option<&Path>,
+        places: impl Iterator<Item = usize>,
+        pool: Pool,
+    ) -> Result<Self> {
         let masks = match mask.map(|mask| Collection::open(mask, pool)).transpose()? {
             None => Masks::None,
             Some(masks) if masks.is_single() => Masks::Shared(masks.read(0)?),

@@ -94,7 +94,9 @@ impl ScoringArgs {
     pub fn record(&self, region: &RegionArgs) -> BTreeMap<String, String> {
         let switch = |is_on: bool| is_on.then(String::new);
         let number = |value: Option<f64>| value.map(|value| value.to_string());
-        let mask_name = |mask: &Option<PathBuf>| Some(mask.as_ref()?.file_name().unwrap_or_default().to_string_lossy().into_owned());
+        let mask_name = |mask: &Option<PathBuf>| {
+            Some(mask.as_ref()?.file_name().unwrap_or_default().to_string_lossy().into_owned())
+        };
         let flags = [
             ("mode", (region.mode != Mode::Full).then(|| region.mode.to_string())),
             ("crop", (region.crop != (0, 0)).then(|| format!("{},{}", region.crop.0, region.crop.1))),
@@ -118,7 +120,11 @@ impl ScoringArgs {
 
 fn parse_crop(text: &str) -> Result<(usize, usize), String> {
     let (rows, cols) = text.split_once(',').unwrap_or((text, text));
-    rows.trim().parse().ok().zip(cols.trim().parse().ok()).ok_or_else(|| "expected one or two whole numbers, such as 20 or 20,35".to_owned())
+    rows.trim()
+        .parse()
+        .ok()
+        .zip(cols.trim().parse().ok())
+        .ok_or_else(|| "expected one or two whole numbers, such as 20 or 20,35".to_owned())
 }
 
 fn parse_angles(text: &str) -> Result<[f64; 3], String> {

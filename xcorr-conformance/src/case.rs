@@ -23,7 +23,11 @@ impl Settings {
 
     /// The same as xcorr's options.
     pub fn options(&self) -> Options {
-        Options::new().mode(self.mode).crop(self.crop.0, self.crop.1).normalize_input(self.normalize_input).eps(self.eps)
+        Options::new()
+            .mode(self.mode)
+            .crop(self.crop.0, self.crop.1)
+            .normalize_input(self.normalize_input)
+            .eps(self.eps)
     }
 }
 

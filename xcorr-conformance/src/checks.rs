@@ -57,7 +57,9 @@ pub fn random_shapes_types_strides_and_options(builder: Builder<'_>) {
 /// Images that are cut into tiles and shared among threads.
 pub fn images_of_many_tiles(builder: Builder<'_>) {
     let mut rng = seeded(2);
-    for (shape, template_shape, limit) in [((523, 611), (7, 9), None), ((40, 5003), (5, 12), None), ((260, 300), (20, 13), Some(1 << 20))] {
+    for (shape, template_shape, limit) in
+        [((523, 611), (7, 9), None), ((40, 5003), (5, 12), None), ((260, 300), (20, 13), Some(1 << 20))]
+    {
         let matcher = builder().workers(3).memory_limit(limit).build();
         let scene = smooth(&mut rng, shape, 1);
         let template = cut(&mut rng, &scene, template_shape) + noise(&mut rng, template_shape) / 8.0;
@@ -71,7 +73,8 @@ pub fn offsets_and_extreme_scales(builder: Builder<'_>) {
     let (matcher, mut rng) = (builder().build(), seeded(3));
     let scene = smooth(&mut rng, (70, 90), 1);
     let patch = cut(&mut rng, &scene, (12, 10));
-    let both = |name, map: &dyn Fn(&Array2<f64>) -> AnyArray| check_variants(&matcher, name, &map(&scene), &map(&patch));
+    let both =
+        |name, map: &dyn Fn(&Array2<f64>) -> AnyArray| check_variants(&matcher, name, &map(&scene), &map(&patch));
     both("u16 offset", &|a| Box::new(a.mapv(|v| v as u16 / 8 + 60000)));
     both("f32 offset", &|a| Box::new(a.mapv(|v| v as f32 + 1e6)));
     both("f64 offset", &|a| Box::new(a / 255.0 + 1e9));
@@ -166,10 +169,12 @@ pub fn batches_do_not_depend_on_workers_grouping_or_company(builder: Builder<'_>
 
     for options in [Options::new(), Options::new().mode(Mode::Valid).normalize_input(true).eps(250.0)] {
         let alone = builder().workers(1).build();
-        let expected: Vec<_> = pairs.iter().map(|&(i, t)| alone.peak(&images[i], &templates[t], &options).unwrap()).collect();
+        let expected: Vec<_> =
+            pairs.iter().map(|&(i, t)| alone.peak(&images[i], &templates[t], &options).unwrap()).collect();
         for (workers, group, limit) in [(1, true, None), (2, false, None), (5, true, None), (3, true, Some(1 << 20))] {
             let matcher = builder().workers(workers).memory_limit(limit).build();
-            let answers = matcher.batch(&images, &templates, &pairs).options(options.clone()).group(group).run().unwrap();
+            let answers =
+                matcher.batch(&images, &templates, &pairs).options(options.clone()).group(group).run().unwrap();
             let answers: Vec<_> = answers.into_iter().map(Result::unwrap).collect();
             assert_eq!(answers, expected, "{workers} workers, grouped: {group}, limit: {limit:?}");
         }
@@ -181,7 +186,8 @@ pub fn bad_pairs_fail_alone(builder: Builder<'_>) {
     let scene = noise(&mut seeded(8), (40, 40));
     let mut spoiled = scene.clone();
     spoiled[(3, 5)] = f64::NAN;
-    let arrays = [scene.clone(), part(&scene, (7, 9), (10, 10)), spoiled, Array2::zeros((0, 4)), part(&scene, (0, 0), (38, 38))];
+    let arrays =
+        [scene.clone(), part(&scene, (7, 9), (10, 10)), spoiled, Array2::zeros((0, 4)), part(&scene, (0, 0), (38, 38))];
     let pairs = [(9, 1), (0, 9), (2, 1), (0, 3), (1, 0), (0, 4), (0, 1)];
     let options = Options::new().mode(Mode::Valid).crop(2, 2);
     let answers = builder().build().batch(&arrays, &arrays, &pairs).options(options).run().unwrap();
@@ -190,7 +196,10 @@ pub fn bad_pairs_fail_alone(builder: Builder<'_>) {
     assert!(matches!(answers[1], Err(Error::UnknownId { role: Role::Template, id: 9, .. })), "{answers:?}");
     assert!(matches!(answers[2], Err(Error::NotFinite { role: Role::Image, row: 3, col: 5, .. })), "{answers:?}");
     assert!(matches!(answers[3], Err(Error::Empty { role: Role::Template, .. })), "{answers:?}");
-    assert!(matches!(answers[4], Err(Error::TemplateTooLarge { image: (10, 10), template: (40, 40), .. })), "{answers:?}");
+    assert!(
+        matches!(answers[4], Err(Error::TemplateTooLarge { image: (10, 10), template: (40, 40), .. })),
+        "{answers:?}"
+    );
     assert!(matches!(answers[5], Err(Error::CropTooLarge { region: (3, 3), .. })), "{answers:?}");
     let peak = answers[6].as_ref().unwrap();
     assert_eq!((peak.top, peak.left), (7, 9));

@@ -46,7 +46,12 @@ impl Solver<'_> {
     /// Answers a task with one template, given what its first search found.
     pub fn answer(&self, task: Task<'_>, found: Candidates) -> Peak {
         let maxima = self.maxima(task, found);
-        self.assemble(&task, maxima.len(), |rank| (maxima[rank], None), |peak, runner_up| refine(self.host, task, peak, runner_up))
+        self.assemble(
+            &task,
+            maxima.len(),
+            |rank| (maxima[rank], None),
+            |peak, runner_up| refine(self.host, task, peak, runner_up),
+        )
     }
 
     /// Settles a task with one template, searching again where the candidates do not suffice.
@@ -55,7 +60,9 @@ impl Solver<'_> {
         let (wanted, distance) = (self.options.maxima_wanted(), self.options.min_distance);
         let mut attempt = |mut found: Candidates, budget: usize| {
             found.prune();
-            let Settled::Peak(peak) = settle(found.contenders(), &mut scorer, budget)? else { return Some(Maxima::new()) };
+            let Settled::Peak(peak) = settle(found.contenders(), &mut scorer, budget)? else {
+                return Some(Maxima::new());
+            };
             if wanted == 1 {
                 return Some(smallvec![peak]);
             }
@@ -63,14 +70,17 @@ impl Solver<'_> {
             maxima::extend(&mut peaks, &mut found, (wanted, distance), &mut scorer, budget).map(|()| peaks.into())
         };
         let settled = attempt(found, direct_budget(&task)).or_else(|| {
-            searches(&task)[1..].iter().find_map(|search| attempt(self.host.search(&task, search, self.crew).next()?, usize::MAX))
+            searches(&task)[1..]
+                .iter()
+                .find_map(|search| attempt(self.host.search(&task, search, self.crew).next()?, usize::MAX))
         });
         settled.expect("an exhaustive list always settles")
     }
 
     /// The template, whose pixels are also given, at an angle; `None` if that leaves nothing but a constant.
     pub fn turn(&self, template: &Plane<'_>, pixels: &Array2<f64>, angle: f64) -> Option<Plane<'static>> {
-        let plane = Plane::new(Image::owned(turned(pixels, angle)), Role::Template, true, self.host.level, self.crew.threads);
+        let plane =
+            Plane::new(Image::owned(turned(pixels, angle)), Role::Template, true, self.host.level, self.crew.threads);
         plane.ok().filter(|plane| plane.stats().variance > 0.0).map(|plane| plane.with_mask(template.is_masked))
     }
 
@@ -80,7 +90,8 @@ impl Solver<'_> {
         let at_angle = |angle: f64| self.turn(template, &pixels, angle);
         let mut open: Vec<(Scored, f64)> = Vec::new();
         for angles in angles.chunks((self.host.work_bytes / 2 / (8 * pixels.len())).clamp(1, 64)) {
-            let (angles, planes): (Vec<f64>, Vec<Plane<'_>>) = angles.iter().filter_map(|&angle| Some((angle, at_angle(angle)?))).unzip();
+            let (angles, planes): (Vec<f64>, Vec<Plane<'_>>) =
+                angles.iter().filter_map(|&angle| Some((angle, at_angle(angle)?))).unzip();
             let task = Task { templates: &planes.iter().collect::<Vec<_>>(), ..task };
             if !planes.is_empty() {
                 for (index, found) in self.host.search(&task, &searches(&task)[0], self.crew).enumerate() {
@@ -92,15 +103,21 @@ impl Solver<'_> {
         let mut chosen = Vec::new();
         while chosen.len() < self.options.maxima_wanted() && !open.is_empty() {
             let best = open.iter().map(|(peak, _)| peak.score).fold(f64::NEG_INFINITY, f64::max);
-            let winner = *chosen.push_mut(open[open.iter().position(|(peak, _)| peak.score >= best - TIE).unwrap_or(0)]);
+            let winner =
+                *chosen.push_mut(open[open.iter().position(|(peak, _)| peak.score >= best - TIE).unwrap_or(0)]);
             // The same place at the next angle is not another peak.
             open.retain(|(peak, _)| peak.cell.distance(winner.0.cell) >= self.options.min_distance.max(2));
         }
-        self.assemble(&task, chosen.len(), |rank| (chosen[rank].0, Some(chosen[rank].1)), |peak, runner_up| {
-            if let Some(plane) = peak.angle.and_then(at_angle) {
-                refine(self.host, Task { templates: &[&plane], ..task }, peak, runner_up);
-            }
-        })
+        self.assemble(
+            &task,
+            chosen.len(),
+            |rank| (chosen[rank].0, Some(chosen[rank].1)),
+            |peak, runner_up| {
+                if let Some(plane) = peak.angle.and_then(at_angle) {
+                    refine(self.host, Task { templates: &[&plane], ..task }, peak, runner_up);
+                }
+            },
+        )
     }
 
     /// Makes the answer from `count` maxima, each with its angle.
@@ -113,7 +130,8 @@ impl Solver<'_> {
     ) -> Peak {
         let mut peaks = (0..count.min(self.options.peaks)).map(|rank| {
             let (Scored { cell, score }, angle) = maximum(rank);
-            let status = if self.options.min_score.is_some_and(|least| score < least) { Status::Weak } else { Status::Ok };
+            let status =
+                if self.options.min_score.is_some_and(|least| score < least) { Status::Weak } else { Status::Ok };
             let mut peak = Peak { angle, ..Peak::new(cell, task.template_shape(), score, status) };
             if self.options.quality || self.options.subpixel {
                 refine(&mut peak, (rank + 1 < count).then(|| maximum(rank + 1).0.score));

@@ -64,7 +64,9 @@ pub struct Buffers {
 impl Buffers {
     /// A pool for `threads` threads, each of which keeps idle blocks up to `most_idle_bytes` (and always its last).
     pub fn new(threads: usize, most_idle_bytes: usize) -> Self {
-        Self { shelves: (0..threads.max(1)).map(|_| Arc::new(Shelf { idle: Mutex::default(), most_idle_bytes })).collect() }
+        Self {
+            shelves: (0..threads.max(1)).map(|_| Arc::new(Shelf { idle: Mutex::default(), most_idle_bytes })).collect(),
+        }
     }
 
     /// A buffer of `len` arbitrary values, aligned to 64 bytes.
@@ -86,7 +88,8 @@ impl Buffers {
         let reused = {
             let mut idle = lock(&shelf.idle);
             let sizes = idle.iter().map(|block| block.bytes().len()).enumerate().rev();
-            let fit = sizes.filter(|&(_, size)| size >= bytes && size / 4 <= bytes.max(64)).min_by_key(|&(_, size)| size);
+            let fit =
+                sizes.filter(|&(_, size)| size >= bytes && size / 4 <= bytes.max(64)).min_by_key(|&(_, size)| size);
             fit.map(|(index, _)| idle.remove(index))
         };
         let block = reused.or_else(|| Block::new(bytes))?;

@@ -56,7 +56,16 @@ impl Candidates {
     /// An empty list that keeps at least the best `capacity` cells.
     pub fn new(capacity: usize) -> Self {
         let nothing = f64::NEG_INFINITY;
-        Self { list: SmallVec::new(), best: nothing, dropped: nothing, first_flat: None, any_scored: false, capacity, ceiling: 1.0, hills: None }
+        Self {
+            list: SmallVec::new(),
+            best: nothing,
+            dropped: nothing,
+            first_flat: None,
+            any_scored: false,
+            capacity,
+            ceiling: 1.0,
+            hills: None,
+        }
     }
 
     /// An empty list that keeps the positive cells too, not only those that may be the best.
@@ -77,7 +86,11 @@ impl Candidates {
 
     /// A cell whose score is certainly below this need not be added.
     pub fn bar(&self) -> f64 {
-        if self.dropped >= 1.0 { f64::INFINITY } else { (self.best - TIE - SLACK).min(self.ceiling).max(self.dropped.next_up()) }
+        if self.dropped >= 1.0 {
+            f64::INFINITY
+        } else {
+            (self.best - TIE - SLACK).min(self.ceiling).max(self.dropped.next_up())
+        }
     }
 
     /// Notes that some cell scores at least `low`.
@@ -137,7 +150,8 @@ impl Candidates {
         let bar = self.bar();
         self.list.retain(|candidate| candidate.reach >= bar);
         if self.list.len() > self.capacity {
-            let (_, first_dropped, _) = self.list.select_nth_unstable_by(self.capacity, |a, b| b.reach.total_cmp(&a.reach));
+            let (_, first_dropped, _) =
+                self.list.select_nth_unstable_by(self.capacity, |a, b| b.reach.total_cmp(&a.reach));
             self.dropped = self.dropped.max(first_dropped.reach);
             self.list.truncate(self.capacity);
         }

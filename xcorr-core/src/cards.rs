@@ -34,13 +34,20 @@ impl Cards {
 
     /// The cards for a call on this many bytes of images; `bytes` is asked only if it matters.
     pub fn for_work(&self, bytes: impl FnOnce() -> usize) -> &[Card] {
-        let Some(open) = self.open.as_ref().filter(|_| self.least_bytes == 0 || bytes() >= self.least_bytes) else { return &[] };
+        let Some(open) = self.open.as_ref().filter(|_| self.least_bytes == 0 || bytes() >= self.least_bytes) else {
+            return &[];
+        };
         let card = |device| Card { device, failed: AtomicBool::new(false) };
         self.opened.get_or_init(|| open().into_iter().map(card).collect())
     }
 
     /// Runs `work` on the worker's own card or else the next that works. `None` leaves it to the CPU.
-    pub fn attempt<T>(&self, cards: &[Card], worker: usize, work: impl Fn(&dyn Device) -> Result<T, BoxError>) -> Option<T> {
+    pub fn attempt<T>(
+        &self,
+        cards: &[Card],
+        worker: usize,
+        work: impl Fn(&dyn Device) -> Result<T, BoxError>,
+    ) -> Option<T> {
         for index in (0..cards.len()).map(|step| (worker + step) % cards.len()) {
             let Card { device, failed } = &cards[index];
             if failed.load(Ordering::Relaxed) {

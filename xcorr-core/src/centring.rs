@@ -46,7 +46,10 @@ impl Narrowing {
     pub fn new(centring: Centring, gain: f64) -> Self {
         let Centring { unit, pivot, rest } = centring;
         let leading = (pivot + rest) as f32;
-        Self { exact: (centring, gain), single: [unit as f32, leading, ((pivot - f64::from(leading)) + rest) as f32, gain as f32] }
+        Self {
+            exact: (centring, gain),
+            single: [unit as f32, leading, ((pivot - f64::from(leading)) + rest) as f32, gain as f32],
+        }
     }
 
     /// Maps one pixel.

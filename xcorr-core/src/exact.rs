@@ -4,9 +4,9 @@
 //! are the same on every backend and machine.
 
 use crate::candidates::Cell;
+use crate::centring::Centring;
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::centring::Centring;
 use crate::task::{FLAT, Task};
 use crate::vectorized;
 
@@ -90,7 +90,9 @@ impl<'a> Scorer<'a> {
             numerator += gap * sums.b;
         }
         let denominator = spread.sqrt() * norm;
-        let scored = spread > self.task.flat_spread(count) && norm > FLAT * (template.stats().variance * count).sqrt() && denominator > self.task.least_denominator(0);
+        let scored = spread > self.task.flat_spread(count)
+            && norm > FLAT * (template.stats().variance * count).sqrt()
+            && denominator > self.task.least_denominator(0);
         scored.then(|| (numerator / denominator).clamp(-1.0, 1.0))
     }
 
@@ -100,7 +102,8 @@ impl<'a> Scorer<'a> {
         let window = Rect::new(cell.y, cell.x, 1, 1).footprint(template.shape());
         let overlap = window.intersect(image.rect());
         let centres = [image.stats().mean, template.stats().mean];
-        let count = if self.task.has_holes() { self.sums(window, overlap, centres).count } else { overlap.area() as f64 };
+        let count =
+            if self.task.has_holes() { self.sums(window, overlap, centres).count } else { overlap.area() as f64 };
         count / template.stats().count as f64
     }
 

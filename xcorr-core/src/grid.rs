@@ -54,7 +54,17 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     pub(crate) fn new(matcher: &'a Matcher, fixed: Image<'a>, moving: Image<'a>, block: usize) -> Self {
         let (options, cancel) = (Options::new(), Cancel::new());
-        Self { matcher, fixed, moving, block, step: block, radius: block / 2, options, cancel, on_progress: Box::new(|_| {}) }
+        Self {
+            matcher,
+            fixed,
+            moving,
+            block,
+            step: block,
+            radius: block / 2,
+            options,
+            cancel,
+            on_progress: Box::new(|_| {}),
+        }
     }
 
     /// Sets the distance between blocks. The default is the block's size.
@@ -92,7 +102,10 @@ impl<'a> Grid<'a> {
         let blocks = layout(moving.shape(), block, step)?;
         let radius = self.radius.min(u32::MAX as usize);
         let around = |block: &Rect| Rect::new(block.top, block.left, block.rows + 2 * radius, block.cols + 2 * radius);
-        let areas: Vec<Rect> = blocks.iter().map(|block| around(block).shifted(-(radius as isize), -(radius as isize)).intersect(fixed.rect())).collect();
+        let areas: Vec<Rect> = blocks
+            .iter()
+            .map(|block| around(block).shifted(-(radius as isize), -(radius as isize)).intersect(fixed.rect()))
+            .collect();
 
         let holes = (fixed.is_masked || moving.is_masked).then_some(f64::NAN);
         let options = self.options.mode(Mode::Valid).crop(0, 0).mask_value(holes).mask_close(0);
@@ -103,12 +116,21 @@ impl<'a> Grid<'a> {
         let placed = blocks.iter().zip(&areas).zip(peaks).map(|((block, area), peak)| {
             let peak = match peak {
                 Ok(peak) if peak.status != Status::Flat => Ok(peak.moved(area.top, area.left)),
-                Ok(_) | Err(Error::AllMasked { .. }) => Ok(Peak::flat(block.shifted(block.rows as isize - 1, block.cols as isize - 1), block.shape(), &options)),
+                Ok(_) | Err(Error::AllMasked { .. }) => Ok(Peak::flat(
+                    block.shifted(block.rows as isize - 1, block.cols as isize - 1),
+                    block.shape(),
+                    &options,
+                )),
                 Err(Error::Empty { .. } | Error::TemplateTooLarge { .. }) => Err(Error::BlockOutside { radius }),
                 Err(other) => Err(other),
             };
             let half = (block.rows - 1) as f64 / 2.0;
-            Block { top: block.top as usize, left: block.left as usize, centre: (block.top as f64 + half, block.left as f64 + half), peak }
+            Block {
+                top: block.top as usize,
+                left: block.left as usize,
+                centre: (block.top as f64 + half, block.left as f64 + half),
+                peak,
+            }
         });
         Ok(placed.collect())
     }
@@ -130,7 +152,10 @@ struct Parts<'a>(&'a Plane<'a>, &'a [Rect]);
 
 impl Source for Parts<'_> {
     fn load(&self, id: usize) -> Result<Option<Image<'_>>, BoxError> {
-        Ok(self.1.get(id).map(|part| with_pixels!(self.0.pixels(), array => array.slice_move(s![part.ys(), part.xs()]).into())))
+        Ok(self
+            .1
+            .get(id)
+            .map(|part| with_pixels!(self.0.pixels(), array => array.slice_move(s![part.ys(), part.xs()]).into())))
     }
 
     fn bytes(&self, id: usize) -> Option<usize> {

@@ -61,6 +61,7 @@ pub mod backend {
 pub mod internal {
     pub use crate::buffers::{Buffer, Buffers};
     pub use crate::candidates::{Candidates, Cell, TIE};
+    pub use crate::centring::{Centring, Narrowing};
     pub use crate::device::Device;
     pub use crate::fft::{LaneFft, Wrap};
     pub use crate::lanes::{ComplexVector, Lanes, Real, splat};
@@ -68,7 +69,6 @@ pub mod internal {
     pub use crate::plane::Plane;
     pub use crate::rect::Rect;
     pub use crate::simd::SimdLevel;
-    pub use crate::centring::{Centring, Narrowing};
     pub use crate::stats::Stats;
     pub use crate::task::{Task, Zone, numerator_error};
     pub use crate::threads::lock;

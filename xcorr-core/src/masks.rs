@@ -50,15 +50,23 @@ fn non_zero<P: Pixel>(mask: ArrayView2<'_, P>) -> Array2<bool> {
     mask.as_standard_layout().mapv(|value| value.into().abs() > 0.0)
 }
 
-fn with_holes<P: Pixel>(pixels: ArrayView2<'_, P>, mut valid: Array2<bool>, role: Role, options: &Options) -> Result<Image<'static>> {
+fn with_holes<P: Pixel>(
+    pixels: ArrayView2<'_, P>,
+    mut valid: Array2<bool>,
+    role: Role,
+    options: &Options,
+) -> Result<Image<'static>> {
     if let Some(value) = options.mask_value {
         // 0.1 has to find the f32 nearest to 0.1.
         let value = if P::FITS_F32 && !P::SMALL_INTEGER { f64::from(value as f32) } else { value };
-        valid.zip_mut_with(&pixels, |valid, &pixel| *valid &= pixel.into() != value && !(value.is_nan() && pixel.into().is_nan()));
+        valid.zip_mut_with(&pixels, |valid, &pixel| {
+            *valid &= pixel.into() != value && !(value.is_nan() && pixel.into().is_nan())
+        });
     }
     let is_bad = |valid: &bool, pixel: &P| *valid && !(*pixel).into().is_finite();
     if Zip::from(&valid).and(pixels).fold(false, |any, valid, pixel| any | is_bad(valid, pixel))
-        && let Some((((row, col), _), &pixel)) = valid.indexed_iter().zip(pixels).find(|((_, valid), pixel)| is_bad(valid, pixel))
+        && let Some((((row, col), _), &pixel)) =
+            valid.indexed_iter().zip(pixels).find(|((_, valid), pixel)| is_bad(valid, pixel))
     {
         return Err(Error::NotFinite { role, row, col, value: pixel.into() });
     }
@@ -69,7 +77,11 @@ fn with_holes<P: Pixel>(pixels: ArrayView2<'_, P>, mut valid: Array2<bool>, role
     // Closing cannot make a number of a NaN.
     let value = |&valid: &bool, &pixel: &P| if valid && pixel.into().is_finite() { pixel.into() } else { f64::NAN };
     let both = Zip::from(&valid).and(pixels);
-    Ok(if P::FITS_F32 { Image::owned(both.map_collect(|v, p| value(v, p) as f32)) } else { Image::owned(both.map_collect(value)) })
+    Ok(if P::FITS_F32 {
+        Image::owned(both.map_collect(|v, p| value(v, p) as f32))
+    } else {
+        Image::owned(both.map_collect(value))
+    })
 }
 
 /// Spreads `value` by `steps` steps of the 4-neighbour cross: a dilation for true, an erosion for false.

@@ -11,11 +11,11 @@ use crate::device::Device;
 use crate::error::{Error, Result, Role};
 use crate::fft::FftBackend;
 use crate::grid::Grid;
-use crate::plane::Plane;
 use crate::host::{Crew, Host};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
 use crate::pixel::{AsImage, Image};
+use crate::plane::Plane;
 use crate::simd::SimdLevel;
 use crate::solver::{Pair, Solver};
 use crate::source::Source;
@@ -171,7 +171,13 @@ impl Matcher {
         self.workers.unwrap_or(if cards.is_empty() { self.cores } else { WORKERS_PER_CARD * cards.len() })
     }
 
-    pub(crate) fn solver<'a>(&'a self, cards: &'a [Card], options: &'a Options, worker: usize, crew: Crew) -> Solver<'a> {
+    pub(crate) fn solver<'a>(
+        &'a self,
+        cards: &'a [Card],
+        options: &'a Options,
+        worker: usize,
+        crew: Crew,
+    ) -> Solver<'a> {
         Solver { host: &self.host, all_cards: &self.cards, cards, worker, options, crew }
     }
 

@@ -33,7 +33,8 @@ pub(crate) fn extend(
         }
 
         let mut unsure = neighbours(&found.list, winner.cell).filter(|neighbour| neighbour.high > winner.score + TIE);
-        let is_beaten = unsure.any(|neighbour| scorer.score(neighbour.cell).is_some_and(|score| score > winner.score + TIE));
+        let is_beaten =
+            unsure.any(|neighbour| scorer.score(neighbour.cell).is_some_and(|score| score > winner.score + TIE));
         (last, clearance) = (winner.cell, if is_beaten { 1 } else { distance });
         if !is_beaten {
             peaks.push(winner);
@@ -46,7 +47,10 @@ pub(crate) fn extend(
 fn neighbours(list: &[Candidate], cell: Cell) -> impl Iterator<Item = &Candidate> {
     (cell.y - 1..=cell.y + 1).flat_map(move |y| {
         let start = list.partition_point(|other| other.cell < Cell { y, x: cell.x - 1 });
-        list[start..].iter().take_while(move |other| other.cell <= Cell { y, x: cell.x + 1 }).filter(move |other| other.cell != cell)
+        list[start..]
+            .iter()
+            .take_while(move |other| other.cell <= Cell { y, x: cell.x + 1 })
+            .filter(move |other| other.cell != cell)
     })
 }
 

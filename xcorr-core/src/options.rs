@@ -215,9 +215,12 @@ impl Options {
             return Err(Error::invalid("the minimum overlap", "from 0 to 1"));
         }
         if let Some([from, to, step]) = self.angles
-            && !(from.abs().max(to.abs()) <= 1e6 && step.is_finite() && (0.0..MOST_ANGLES as f64).contains(&((to - from) / step)))
+            && !(from.abs().max(to.abs()) <= 1e6
+                && step.is_finite()
+                && (0.0..MOST_ANGLES as f64).contains(&((to - from) / step)))
         {
-            let requirement = format!("a range of at most {MOST_ANGLES} angles, with a step that leads from its start to its end");
+            let requirement =
+                format!("a range of at most {MOST_ANGLES} angles, with a step that leads from its start to its end");
             return Err(Error::invalid("angles", requirement));
         }
         Ok(())

@@ -82,12 +82,27 @@ pub struct Quality {
 impl Peak {
     pub(crate) fn new(cell: Cell, template: (usize, usize), score: f64, status: Status) -> Self {
         let (top, left) = (cell.y + 1 - template.0 as isize, cell.x + 1 - template.1 as isize);
-        Self { y: cell.y as usize, x: cell.x as usize, top, left, score, status, subpixel: None, angle: None, quality: None, lesser: Vec::new() }
+        Self {
+            y: cell.y as usize,
+            x: cell.x as usize,
+            top,
+            left,
+            score,
+            status,
+            subpixel: None,
+            angle: None,
+            quality: None,
+            lesser: Vec::new(),
+        }
     }
 
     pub(crate) fn flat(region: Rect, template: (usize, usize), options: &Options) -> Self {
         let peak = Self::new(Cell { y: region.top, x: region.left }, template, 0.0, Status::Flat);
-        Self { subpixel: options.subpixel.then_some((peak.top as f64, peak.left as f64)), angle: options.first_angle(), ..peak }
+        Self {
+            subpixel: options.subpixel.then_some((peak.top as f64, peak.left as f64)),
+            angle: options.first_angle(),
+            ..peak
+        }
     }
 
     /// The same peak in an image whose origin lies this far up and to the left.

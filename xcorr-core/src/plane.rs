@@ -61,9 +61,21 @@ impl<'a> Plane<'a> {
     }
 
     /// Like [`Self::new`], with the array's mask and the options' applied.
-    pub(crate) fn masked(image: Image<'a>, role: Role, options: &Options, level: SimdLevel, threads: Threads) -> Result<Self> {
-        let Some(copy) = punch_holes(&image, role, options)? else { return Self::new(image, role, false, level, threads) };
-        Ok(Self { is_masked: true, is_whole: has_small_integers(&image), ..Self::new(copy, role, true, level, threads)? })
+    pub(crate) fn masked(
+        image: Image<'a>,
+        role: Role,
+        options: &Options,
+        level: SimdLevel,
+        threads: Threads,
+    ) -> Result<Self> {
+        let Some(copy) = punch_holes(&image, role, options)? else {
+            return Self::new(image, role, false, level, threads);
+        };
+        Ok(Self {
+            is_masked: true,
+            is_whole: has_small_integers(&image),
+            ..Self::new(copy, role, true, level, threads)?
+        })
     }
 
     pub(crate) fn with_mask(self, is_masked: bool) -> Self {
@@ -118,7 +130,15 @@ impl<'a> Plane<'a> {
     }
 
     /// Like [`Self::read`], times `gain`, into rows that are `pitch` apart and padded with zeros.
-    pub(crate) fn read_f32(&self, level: SimdLevel, rect: Rect, centring: Centring, gain: f64, pitch: usize, out: &mut [f32]) {
+    pub(crate) fn read_f32(
+        &self,
+        level: SimdLevel,
+        rect: Rect,
+        centring: Centring,
+        gain: f64,
+        pitch: usize,
+        out: &mut [f32],
+    ) {
         let narrowing = Narrowing::new(centring, gain);
         with_rows!(self, rows => vectorized!(level, _ => {
             for (y, out) in rect.ys().zip(out.chunks_exact_mut(pitch)) {

@@ -66,6 +66,11 @@ impl Rect {
 
     /// The pixels, inside the image or not, that these cells' windows cover.
     pub fn footprint(self, (rows, cols): (usize, usize)) -> Self {
-        Self::new(self.top + 1 - rows as isize, self.left + 1 - cols as isize, self.rows + rows - 1, self.cols + cols - 1)
+        Self::new(
+            self.top + 1 - rows as isize,
+            self.left + 1 - cols as isize,
+            self.rows + rows - 1,
+            self.cols + cols - 1,
+        )
     }
 }

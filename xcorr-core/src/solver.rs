@@ -49,7 +49,9 @@ impl Solver<'_> {
             let kind = (image.is_masked || template.is_masked, group, template.shape());
             match self.options.region(image.shape(), template.shape()) {
                 Ok(region) if template.stats().variance > 0.0 => order.push((kind, index, region)),
-                other => drop(answers[index].set(other.map(|region| Peak::flat(region, template.shape(), self.options)))),
+                other => {
+                    drop(answers[index].set(other.map(|region| Peak::flat(region, template.shape(), self.options))))
+                }
             }
         }
         order.sort_unstable_by_key(|&(kind, index, _)| (kind, index));
@@ -73,7 +75,8 @@ impl Solver<'_> {
             return singles.enumerate().for_each(|(place, task)| deliver(place, self.answer_turning(task, &angles)));
         }
         let plain = &tasks[..tasks.partition_point(|task| self.suits_cards(task))];
-        let from_card = (!plain.is_empty()).then(|| self.all_cards.attempt(self.cards, self.worker, |card| card.search(plain)));
+        let from_card =
+            (!plain.is_empty()).then(|| self.all_cards.attempt(self.cards, self.worker, |card| card.search(plain)));
         let mut from_card = from_card.flatten().unwrap_or_default().into_iter();
         let mut first = 0;
         for task in tasks {
@@ -115,7 +118,8 @@ impl Solver<'_> {
     fn scores(&self, task: Task<'_>) -> Vec<f32> {
         let cards = if self.suits_cards(&task) { self.cards } else { &[] };
         let from_card = self.all_cards.attempt(cards, self.worker, |card| card.surface(&task));
-        let is_cheap_to_mend = |scores: &Vec<f32>| scores.iter().filter(|score| score.is_nan()).count() <= direct_budget(&task);
+        let is_cheap_to_mend =
+            |scores: &Vec<f32>| scores.iter().filter(|score| score.is_nan()).count() <= direct_budget(&task);
         let mut scores = from_card.filter(is_cheap_to_mend).unwrap_or_else(|| self.host.surface(&task, self.crew));
         let mut scorer = Scorer::new(task, self.host.level);
         for (y, row) in task.region.ys().zip(scores.chunks_exact_mut(task.region.cols)) {
@@ -126,4 +130,3 @@ impl Solver<'_> {
         scores
     }
 }
-

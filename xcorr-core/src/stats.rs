@@ -110,7 +110,13 @@ impl Moments {
 }
 
 /// The blocks depend on the shape alone, so the sums do not depend on the threads.
-fn moments<P: Pixel>(rows: Rows<'_, P>, centring: Centring, holes: bool, level: SimdLevel, threads: Threads) -> Moments {
+fn moments<P: Pixel>(
+    rows: Rows<'_, P>,
+    centring: Centring,
+    holes: bool,
+    level: SimdLevel,
+    threads: Threads,
+) -> Moments {
     let (height, width) = rows.shape();
     let block_rows = (1usize << 16).div_ceil(width);
     let mut blocks: SmallVec<[Moments; 32]> = smallvec![Moments::default(); height.div_ceil(block_rows)];

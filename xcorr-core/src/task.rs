@@ -2,10 +2,10 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use crate::centring::Centring;
 use crate::options::Options;
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::centring::Centring;
 
 /// A window is flat if its standard deviation is at most this share of the image's.
 pub(crate) const FLAT: f64 = 1e-6;

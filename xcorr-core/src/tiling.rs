@@ -136,7 +136,9 @@ fn cost(problem: &Problem, down: &Cut, across: &Cut) -> f64 {
     // Each pass gets dearer as a tile outgrows the second-level cache, then the third, and a line the first.
     let spill = |bytes: f64, cache: f64| (1.0 - cache / bytes).max(0.0);
     let traffic = 4.0 + 3.0 * spill(bytes, 128e3) + 8.0 * spill(bytes, 4e6);
-    let pass = |work: f64, elements: usize| work + traffic / 2.0 + 3.0 * spill(elements as f64, 256.0) + 40.0 / elements as f64;
+    let pass = |work: f64, elements: usize| {
+        work + traffic / 2.0 + 3.0 * spill(elements as f64, 256.0) + 40.0 / elements as f64
+    };
     let (columns, rows) = (pass(down.work - 1.0, down.len / 2), pass(across.work, across.len));
 
     let image = cells * (columns + rows);

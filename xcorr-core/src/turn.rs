@@ -33,7 +33,8 @@ fn taps(position: f64, len: usize) -> Option<[(usize, f64); 4]> {
     if t < SNAP {
         return Some([0.0, 1.0, 0.0, 0.0].map(|weight| (before, weight)));
     }
-    let weights = [t * ((2.0 - t) * t - 1.0), t * t * (3.0 * t - 5.0) + 2.0, t * ((4.0 - 3.0 * t) * t + 1.0), t * t * (t - 1.0)];
+    let weights =
+        [t * ((2.0 - t) * t - 1.0), t * t * (3.0 * t - 5.0) + 2.0, t * ((4.0 - 3.0 * t) * t + 1.0), t * t * (t - 1.0)];
     Some(std::array::from_fn(|tap| ((before + tap).saturating_sub(1).min(len - 1), weights[tap] / 2.0)))
 }
 

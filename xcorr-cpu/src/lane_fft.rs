@@ -64,7 +64,11 @@ impl<R: Real> LanePlan<R> {
                 [R::narrow(cos), R::narrow(sin)]
             };
             let powers = angles.iter().flat_map(|angle| (1..radix).map(move |power| angle * power));
-            passes.push(Pass { radix, block, twiddles: if angles == [0] { Vec::new() } else { powers.map(twiddle).collect() } });
+            passes.push(Pass {
+                radix,
+                block,
+                twiddles: if angles == [0] { Vec::new() } else { powers.map(twiddle).collect() },
+            });
             angles = angles.iter().flat_map(|angle| (0..radix).map(move |k| angle + k * turn)).collect();
             turn *= radix;
             block /= radix;
@@ -88,7 +92,10 @@ impl<R: Real> LanePlan<R> {
     /// Undoes [`Self::descend`].
     fn ascend(&self, depth: usize, offset: usize, mut factors: Factors<'_, R>, data: &mut [Lanes<R>]) {
         if data.len() <= CACHED {
-            return self.passes[depth..].iter().rev().for_each(|pass| self.run::<true>(pass, offset, factors.take(), data));
+            return self.passes[depth..]
+                .iter()
+                .rev()
+                .for_each(|pass| self.run::<true>(pass, offset, factors.take(), data));
         }
         let pass = &self.passes[depth];
         let child = pass.block / pass.radix;
@@ -236,7 +243,9 @@ mod tests {
     use super::*;
 
     fn lane<R: Real>(data: &[Lanes<R>], lane: usize) -> Vec<Complex<f64>> {
-        data.iter().map(|element| Complex::new(element.0[0].as_ref()[lane].into(), element.0[1].as_ref()[lane].into())).collect()
+        data.iter()
+            .map(|element| Complex::new(element.0[0].as_ref()[lane].into(), element.0[1].as_ref()[lane].into()))
+            .collect()
     }
 
     /// Correlates random sequences, and compares one lane with the definition.
@@ -260,7 +269,10 @@ mod tests {
         for k in 0..len {
             let terms = (0..len).map(|j| b[j].conj() * if j + k < len { a[j + k] } else { a[j + k - len] * wrapped });
             let error = (out[k] / len as f64 - terms.sum::<Complex<f64>>()).norm();
-            assert!(error < 24.0 * R::ROUNDOFF * (len as f64).sqrt() + 1e-16 * len as f64, "{len} {wrap:?} {level:?}: {error}");
+            assert!(
+                error < 24.0 * R::ROUNDOFF * (len as f64).sqrt() + 1e-16 * len as f64,
+                "{len} {wrap:?} {level:?}: {error}"
+            );
             assert!((back[k] / len as f64 - a[k]).norm() < 16.0 * R::ROUNDOFF, "{len} {wrap:?} {level:?}");
         }
     }

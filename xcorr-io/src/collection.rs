@@ -63,8 +63,12 @@ impl Collection {
         let name = self.name.display();
         match &self.members {
             Members::Pages(file) if id < file.page_count() => Ok(id),
-            Members::Pages(file) => Err(format!("there is no id {id} in {name}, whose {} page(s) count from 0", file.page_count())),
-            Members::Files { folder, .. } => folder.find_number(id)?.ok_or_else(|| format!("no image file in {name} has the id {id}")),
+            Members::Pages(file) => {
+                Err(format!("there is no id {id} in {name}, whose {} page(s) count from 0", file.page_count()))
+            }
+            Members::Files { folder, .. } => {
+                folder.find_number(id)?.ok_or_else(|| format!("no image file in {name} has the id {id}"))
+            }
         }
     }
 
@@ -128,7 +132,10 @@ impl Collection {
         }
         let file = ImageFile::open(self.path(place))?;
         if !file.is_single() {
-            let cause = cause!("it has {} pages, but a file in a folder must be one image; give it as the SOURCE", file.page_count());
+            let cause = cause!(
+                "it has {} pages, but a file in a folder must be one image; give it as the SOURCE",
+                file.page_count()
+            );
             return Err(cause.in_file(self.path(place)));
         }
         file.read(0, &self.pool)
@@ -150,7 +157,9 @@ impl Source for Collection {
     fn prefetch(&self, place: usize) {
         match &self.members {
             Members::Pages(file) => file.prefetch(place),
-            Members::Files { are_large: true, .. } => drop(Input::open(self.path(place)).map(|input| input.prefetch(0, input.len))),
+            Members::Files { are_large: true, .. } => {
+                drop(Input::open(self.path(place)).map(|input| input.prefetch(0, input.len)))
+            }
             Members::Files { .. } => {}
         }
     }

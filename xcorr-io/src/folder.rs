@@ -53,7 +53,8 @@ impl Folder {
         let root = Path::new(pattern).components().take_while(is_plain).collect();
         let matching = |case_sensitive| {
             let options = glob::MatchOptions { case_sensitive, ..glob::MatchOptions::new() };
-            let paths = glob::glob_with(pattern, options).map_err(|error| cause!("this is not a valid glob: {error}"))?;
+            let paths =
+                glob::glob_with(pattern, options).map_err(|error| cause!("this is not a valid glob: {error}"))?;
             let files = paths.filter(|path| !path.as_ref().is_ok_and(|path| path.is_dir()));
             files.collect::<Result<Vec<_>, _>>().map_err(|error| cause!("{error}"))
         };

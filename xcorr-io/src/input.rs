@@ -35,7 +35,9 @@ impl Input {
         self.check_holds(offset, out.len() as u64)?;
         if out.len() > PIECE && is_on_worker() {
             let pieces = out.par_chunks_mut(PIECE).enumerate();
-            return Ok(pieces.try_for_each(|(index, piece)| read_at(&self.file, offset + (index * PIECE) as u64, piece))?);
+            return Ok(
+                pieces.try_for_each(|(index, piece)| read_at(&self.file, offset + (index * PIECE) as u64, piece))?
+            );
         }
         Ok(read_at(&self.file, offset, out)?)
     }

@@ -118,7 +118,13 @@ macro_rules! with_type {
 impl Raster {
     /// Room for a row-major raster, holding arbitrary bytes.
     pub fn new(pool: &Pool, shape: (usize, usize), sample: Sample, channels: usize) -> Result<Self> {
-        Ok(Self { data: pool.take(shape.0 * shape.1 * channels * sample.bytes)?, shape, sample, channels, column_major: false })
+        Ok(Self {
+            data: pool.take(shape.0 * shape.1 * channels * sample.bytes)?,
+            shape,
+            sample,
+            channels,
+            column_major: false,
+        })
     }
 
     pub fn into_grey(mut self, colour: &Colour, pool: &Pool) -> Result<Picture> {
@@ -154,7 +160,9 @@ impl Raster {
 
     fn map<P: Pod, Q: Pod>(&self, pool: &Pool, sample: Sample, convert: impl Fn(&[P]) -> Q) -> Result<Self> {
         let mut mapped = Self { column_major: self.column_major, ..Self::new(pool, self.shape, sample, 1)? };
-        for (out, pixel) in cast_slice_mut(&mut mapped.data).iter_mut().zip(cast_slice(&self.data).chunks_exact(self.channels)) {
+        for (out, pixel) in
+            cast_slice_mut(&mut mapped.data).iter_mut().zip(cast_slice(&self.data).chunks_exact(self.channels))
+        {
             *out = convert(pixel);
         }
         Ok(mapped)
@@ -191,7 +199,9 @@ impl Raster {
                 });
                 // Rounding is harmless only while it is tiny beside the differences between pixels.
                 if most.max(-least) > 1 << 53 && (1..1 << 44).contains(&(most - least)) {
-                    refuse!("its 64-bit integers are so large that their differences would be lost; subtract their offset");
+                    refuse!(
+                        "its 64-bit integers are so large that their differences would be lost; subtract their offset"
+                    );
                 }
                 samples.iter_mut().for_each(|bits| *bits = (value(*bits) as f64).to_bits());
                 self.sample = Sample::F64;

@@ -24,7 +24,8 @@ pub fn write_npy<P: Pixel, D: Dimension>(path: &Path, array: ArrayView<'_, P, D>
     };
     let order = if cfg!(target_endian = "big") { '>' } else { '<' };
     let shape: String = array.shape().iter().map(|len| format!("{len}, ")).collect();
-    let header = format!("{{'descr': '{order}{kind}{}', 'fortran_order': False, 'shape': ({shape}), }}", size_of::<P>());
+    let header =
+        format!("{{'descr': '{order}{kind}{}', 'fortran_order': False, 'shape': ({shape}), }}", size_of::<P>());
     let padded = (header.len() + 11).next_multiple_of(64) - 11;
     write_file(path, |out| {
         out.write_all(b"\x93NUMPY\x01\x00")?;

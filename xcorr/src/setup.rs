@@ -53,7 +53,9 @@ impl Backend {
 
     fn not_built(self) -> Error {
         let licence = if self == Self::Fftw { " (it needs libfftw3-dev, and is GPL)" } else { "" };
-        Error::Unavailable(format!("xcorr was built without the {self} backend; build it with `--features {self}`{licence}"))
+        Error::Unavailable(format!(
+            "xcorr was built without the {self} backend; build it with `--features {self}`{licence}"
+        ))
     }
 }
 
@@ -74,7 +76,9 @@ impl FromStr for Backend {
 
     fn from_str(name: &str) -> Result<Self> {
         let known = Self::ALL.iter().chain(&[Self::Auto]).find(|backend| backend.to_string() == name);
-        known.copied().ok_or_else(|| Error::Unavailable(format!("there is no backend {name:?}; choose auto, cpu, fftw, cuda or wgpu")))
+        known.copied().ok_or_else(|| {
+            Error::Unavailable(format!("there is no backend {name:?}; choose auto, cpu, fftw, cuda or wgpu"))
+        })
     }
 }
 
@@ -128,7 +132,9 @@ impl Setup {
             Backend::Auto => Ok(self.on_best_host()?.devices(GPU_WORTHY_BYTES, move || {
                 Backend::Cuda.open(most, false).or_else(|_| Backend::Wgpu.open(most, false)).unwrap_or_default()
             })),
-            backend if most == 0 => Err(Error::Unavailable(format!("the {backend} backend needs at least one GPU, but 0 are allowed"))),
+            backend if most == 0 => {
+                Err(Error::Unavailable(format!("the {backend} backend needs at least one GPU, but 0 are allowed")))
+            }
             backend => {
                 let devices = backend.open(most, true)?;
                 Ok(self.on_best_host()?.devices(0, move || devices.clone()))

@@ -42,7 +42,11 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
     if args.resume {
         ensure!(args.output.csv_file().is_some(), "--resume needs -o with a CSV file");
     } else {
-        args.output.check_is_free(if args.output.csv_file().is_some() { ", or --resume to complete it" } else { "" })?;
+        args.output.check_is_free(if args.output.csv_file().is_some() {
+            ", or --resume to complete it"
+        } else {
+            ""
+        })?;
     }
     let matcher = args.engine.matcher()?;
     let (pairs, sides) = open_inputs(args)?;
@@ -50,7 +54,8 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
 
     let places: Vec<_> = report.due.iter().map(|&pair| pairs.places[pair]).collect();
     let cancel = progress::cancel_on_signal();
-    let batch = matcher.batch(&sides[0], &sides[1], &places).options(options).group(!args.no_group).cancel_with(&cancel);
+    let batch =
+        matcher.batch(&sides[0], &sides[1], &places).options(options).group(!args.no_group).cancel_with(&cancel);
     if !args.no_progress {
         tell(format_args!("{} of {} pairs on {}", places.len(), pairs.places.len(), batch.describe()));
     }
@@ -76,7 +81,8 @@ fn open_inputs(args: &BatchArgs) -> Result<(Pairs, [Side; 2])> {
     let mut images = Collection::open(&args.images, args.engine.pool())?;
     let mut templates = Collection::open(&args.templates, args.engine.pool())?;
     let pairs = Pairs::read(&args.pairs, &mut images, &mut templates)?;
-    let (image_places, template_places) = (pairs.places.iter().map(|pair| pair.0), pairs.places.iter().map(|pair| pair.1));
+    let (image_places, template_places) =
+        (pairs.places.iter().map(|pair| pair.0), pairs.places.iter().map(|pair| pair.1));
     let sides = [
         Side::new(images, args.scoring.image_mask.as_deref(), image_places, args.engine.pool())?,
         Side::new(templates, args.scoring.template_mask.as_deref(), template_places, args.engine.pool())?,
@@ -87,17 +93,22 @@ fn open_inputs(args: &BatchArgs) -> Result<(Pairs, [Side; 2])> {
 impl<'a> Report<'a> {
     fn open(args: &BatchArgs, pairs: &'a Pairs, sides: &'a [Side; 2]) -> Result<Self> {
         let (rows, format) = (Rows::of_pairs(&args.scoring), args.output.format());
-        let widest = |side: usize| pairs.columns[side].labels().map(|label| label.to_string().chars().count()).max().unwrap_or(0);
-        let table = Table::new(rows.columns(), format, if format == Format::Table { [widest(0), widest(1)] } else { [0, 0] });
+        let widest = |side: usize| {
+            pairs.columns[side].labels().map(|label| label.to_string().chars().count()).max().unwrap_or(0)
+        };
+        let table =
+            Table::new(rows.columns(), format, if format == Format::Table { [widest(0), widest(1)] } else { [0, 0] });
         let mut summary = args.plot.as_ref().map(|_| Summary::new(&table.columns));
         // Groups are dealt out in the order in which they first appear, which every shard sees alike.
         let (share, shares) = args.shard.unwrap_or((0, 1));
-        let mut due: Vec<bool> = (0..pairs.places.len()).map(|pair| pairs.columns[0].group(pair) % shares == share).collect();
+        let mut due: Vec<bool> =
+            (0..pairs.places.len()).map(|pair| pairs.columns[0].group(pair) % shares == share).collect();
 
         let destination = match args.output.csv_file() {
             None => Destination::Stream(Stream::open(args.output.output.as_deref(), &table)?),
             Some(path) => {
-                let job = Job::new(pairs, args.scoring.record(&args.region), args.shard, [&args.images, &args.templates]);
+                let job =
+                    Job::new(pairs, args.scoring.record(&args.region), args.shard, [&args.images, &args.templates]);
                 let mut journal = Journal::new(path, job.clone(), table.header());
                 if args.resume {
                     resume::take_over(path, (&job, pairs), &table.columns, &mut due, |pair, rows| {
@@ -112,13 +123,31 @@ impl<'a> Report<'a> {
             }
         };
         let due = (0..due.len()).filter(|&pair| due[pair]).collect();
-        Ok(Self { pairs, sides, due, rows, table, text: Vec::new(), destination, summary, errors: 0, first_error: None, write_failure: None })
+        Ok(Self {
+            pairs,
+            sides,
+            due,
+            rows,
+            table,
+            text: Vec::new(),
+            destination,
+            summary,
+            errors: 0,
+            first_error: None,
+            write_failure: None,
+        })
     }
 
     fn put(&mut self, position: usize, answer: xcorr::Result<Peak>) {
         let pair = self.due[position];
         let (image, template) = self.pairs.places[pair];
-        let name = |role| if role == Role::Image { self.sides[0].arrays.describe(image) } else { self.sides[1].arrays.describe(template) };
+        let name = |role| {
+            if role == Role::Image {
+                self.sides[0].arrays.describe(image)
+            } else {
+                self.sides[1].arrays.describe(template)
+            }
+        };
         let answer = answer.map_err(|error| explain(&error, name));
 
         self.text.clear();

@@ -17,11 +17,16 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
     args.output.check_is_free("")?;
     let matcher = args.engine.matcher()?;
     let [fixed, moving] = read_pair(paths, &args.pages, &args.scoring)?;
-    let explain = |error: &Error| explain(error, |role| paths[usize::from(role == Role::Template)].display().to_string());
+    let explain =
+        |error: &Error| explain(error, |role| paths[usize::from(role == Role::Template)].display().to_string());
 
     let bar = progress::bar(!args.no_progress, 0, "blocks");
     let step = args.step.unwrap_or(args.block);
-    let grid = matcher.grid(&fixed, &moving, args.block).step(step).radius(args.radius.unwrap_or(args.block / 2)).options(options);
+    let grid = matcher
+        .grid(&fixed, &moving, args.block)
+        .step(step)
+        .radius(args.radius.unwrap_or(args.block / 2))
+        .options(options);
     let blocks = grid.on_progress(|progress| {
         bar.set_length(progress.total as u64);
         bar.set_position(progress.done as u64);

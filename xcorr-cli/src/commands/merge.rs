@@ -11,7 +11,12 @@ use crate::{Outcome, tell};
 
 pub fn run(args: &MergeArgs) -> Result<Outcome> {
     // `part*` also matches the job files.
-    let paths: Vec<&Path> = args.parts.iter().map(AsRef::as_ref).filter(|path: &&Path| !path.to_string_lossy().ends_with(Job::SUFFIX)).collect();
+    let paths: Vec<&Path> = args
+        .parts
+        .iter()
+        .map(AsRef::as_ref)
+        .filter(|path: &&Path| !path.to_string_lossy().ends_with(Job::SUFFIX))
+        .collect();
     check_outputs(&[&args.output.output], &paths)?;
     args.output.check_is_free("")?;
     let parts = paths.iter().map(|path| Ok((*path, Stored::read(path)?))).collect::<Result<Vec<_>>>()?;
@@ -52,7 +57,11 @@ fn common_job(parts: &[(&Path, Stored)]) -> Result<Option<Job>> {
     let mut first: Option<(&Path, &Job)> = None;
     for (path, part) in parts {
         let Some(job) = &part.job else {
-            tell(format_args!("warning: {} has no {} file, so its options and the number of pairs cannot be checked", path.display(), Job::SUFFIX));
+            tell(format_args!(
+                "warning: {} has no {} file, so its options and the number of pairs cannot be checked",
+                path.display(),
+                Job::SUFFIX
+            ));
             continue;
         };
         let (first_path, first_job) = *first.get_or_insert((path, job));
@@ -98,7 +107,8 @@ fn check_each_once(indices: impl Iterator<Item = usize>, total: Option<usize>) -
     }
     doubled.dedup();
     let complaints = [("missing", missing), ("doubled", doubled)].into_iter().filter(|(_, pairs)| !pairs.is_empty());
-    let complaints: Vec<String> = complaints.map(|(what, pairs)| format!("{} pair(s) are {what}: {}", pairs.len(), in_ranges(&pairs))).collect();
+    let complaints: Vec<String> =
+        complaints.map(|(what, pairs)| format!("{} pair(s) are {what}: {}", pairs.len(), in_ranges(&pairs))).collect();
     ensure!(complaints.is_empty(), "nothing was merged, because {}", complaints.join("; and "));
     Ok(())
 }

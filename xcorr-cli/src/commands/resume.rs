@@ -24,12 +24,18 @@ pub fn take_over(
     let refusal = || format!("cannot resume {}", path.display());
     let stored = Stored::read(path).with_context(refusal)?;
     let Some(earlier) = &stored.job else {
-        bail!("{}: without {}{}, the pairs and options that it was made from are unknown", refusal(), path.display(), Job::SUFFIX);
+        bail!(
+            "{}: without {}{}, the pairs and options that it was made from are unknown",
+            refusal(),
+            path.display(),
+            Job::SUFFIX
+        );
     };
     if let Some(difference) = earlier.difference(job) {
         bail!("{}: it was made {difference}", refusal());
     }
-    let shard = |job: &Job| job.shard.map_or("the whole job".to_owned(), |(share, shares)| format!("shard {share}/{shares}"));
+    let shard =
+        |job: &Job| job.shard.map_or("the whole job".to_owned(), |(share, shares)| format!("shard {share}/{shares}"));
     ensure!(earlier.shard == job.shard, "{}: it holds {}, not {}", refusal(), shard(earlier), shard(job));
     ensure!(stored.columns.is_empty() || stored.columns == *columns, "{}: its columns have been changed", refusal());
     if earlier.sources != job.sources {

@@ -43,13 +43,20 @@ pub(super) fn replace(path: &Path, write: impl FnOnce(&mut dyn Write) -> std::io
         out.into_inner()?.sync_data()?;
         std::fs::rename(&temporary, &real)
     });
-    written.inspect_err(|_| drop(std::fs::remove_file(&temporary))).with_context(|| format!("cannot write {}", path.display()))
+    written
+        .inspect_err(|_| drop(std::fs::remove_file(&temporary)))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
 
 impl Job {
     pub const SUFFIX: &str = ".job";
 
-    pub fn new(pairs: &Pairs, options: BTreeMap<String, String>, shard: Option<(usize, usize)>, sources: [&Path; 2]) -> Self {
+    pub fn new(
+        pairs: &Pairs,
+        options: BTreeMap<String, String>,
+        shard: Option<(usize, usize)>,
+        sources: [&Path; 2],
+    ) -> Self {
         let mut hasher = xxhash_rust::xxh3::Xxh3::new();
         let mut line = Vec::new();
         for pair in 0..pairs.places.len() {
@@ -100,7 +107,8 @@ impl Job {
     /// How this job's pairs or options differ from another's, if they do.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let flags = |job: &Self| {
-            let flags: Vec<String> = job.options.iter().map(|(flag, value)| format!("--{flag} {value}").trim_end().to_owned()).collect();
+            let flags: Vec<String> =
+                job.options.iter().map(|(flag, value)| format!("--{flag} {value}").trim_end().to_owned()).collect();
             if flags.is_empty() { "the defaults".to_owned() } else { flags.join(" ") }
         };
         if (self.pairs, &self.pairs_hash) != (other.pairs, &other.pairs_hash) {

@@ -42,7 +42,10 @@ impl Journal {
         }
         self.job.write(&self.path)?;
         replace(&self.path, |out| out.write_all(&self.text))?;
-        let file = File::options().append(true).open(&self.path).with_context(|| format!("cannot write {}", self.path.display()))?;
+        let file = File::options()
+            .append(true)
+            .open(&self.path)
+            .with_context(|| format!("cannot write {}", self.path.display()))?;
         self.file = Some((file, self.text.len(), Instant::now()));
         Ok(())
     }
@@ -58,7 +61,8 @@ impl Journal {
         if outcome.is_ok() && synced.elapsed() >= sync_interval {
             (outcome, *synced) = (file.sync_data(), Instant::now());
         }
-        outcome.with_context(|| format!("cannot write {}; --resume will carry on from what it holds", self.path.display()))
+        outcome
+            .with_context(|| format!("cannot write {}; --resume will carry on from what it holds", self.path.display()))
     }
 
     pub fn finish(mut self, is_complete: bool) -> Result<()> {

@@ -22,7 +22,8 @@ use crate::args::OutputArgs;
 
 impl OutputArgs {
     pub fn format(&self) -> Format {
-        let extension = self.output.as_deref().and_then(Path::extension).map(|extension| extension.to_ascii_lowercase());
+        let extension =
+            self.output.as_deref().and_then(Path::extension).map(|extension| extension.to_ascii_lowercase());
         self.format.unwrap_or(match extension {
             Some(extension) if extension == "json" => Format::Json,
             Some(extension) if extension == "txt" => Format::Table,
@@ -34,7 +35,9 @@ impl OutputArgs {
     /// The file, if the results go to a regular CSV file, which can be resumed and merged.
     pub fn csv_file(&self) -> Option<&Path> {
         // /dev/stdout may lead to a regular file, but is no place for a job file.
-        let is_regular = |path: &&Path| !path.starts_with("/dev/fd") && *path != Path::new("/dev/stdout") && (path.is_file() || !path.exists());
+        let is_regular = |path: &&Path| {
+            !path.starts_with("/dev/fd") && *path != Path::new("/dev/stdout") && (path.is_file() || !path.exists())
+        };
         self.output.as_deref().filter(|path| self.format() == Format::Csv && is_regular(path))
     }
 

@@ -24,7 +24,10 @@ pub struct Rows {
 impl Rows {
     pub fn of_pairs(scoring: &ScoringArgs) -> Self {
         let subpixel: &[_] = if scoring.subpixel { &["top_sub", "left_sub"] } else { &[] };
-        Self::new(&[&["pair", "image", "template", "y", "x", "top", "left", "peak", "status", "message"], subpixel].concat(), scoring)
+        Self::new(
+            &[&["pair", "image", "template", "y", "x", "top", "left", "peak", "status", "message"], subpixel].concat(),
+            scoring,
+        )
     }
 
     pub fn of_blocks(scoring: &ScoringArgs) -> Self {
@@ -35,7 +38,8 @@ impl Rows {
         let mut columns = first.to_vec();
         columns.extend(scoring.peaks.map(|_| "rank"));
         columns.extend(scoring.angles.map(|_| "angle"));
-        columns.extend(["runner_up", "sharpness", "ridge", "overlap", "on_edge"].into_iter().filter(|_| scoring.quality));
+        columns
+            .extend(["runner_up", "sharpness", "ridge", "overlap", "on_edge"].into_iter().filter(|_| scoring.quality));
         Self { columns, record: StringRecord::new(), field: String::new() }
     }
 
@@ -44,7 +48,13 @@ impl Rows {
     }
 
     /// Hands `emit` a row for each of a pair's peaks, or one for its error.
-    pub fn pair(&mut self, index: usize, labels: [&dyn Display; 2], answer: Result<&Peak, &str>, emit: impl FnMut(&StringRecord)) {
+    pub fn pair(
+        &mut self,
+        index: usize,
+        labels: [&dyn Display; 2],
+        answer: Result<&Peak, &str>,
+        emit: impl FnMut(&StringRecord),
+    ) {
         self.emit(Subject::Pair { index, labels }, answer, emit);
     }
 
@@ -68,9 +78,16 @@ impl Rows {
 }
 
 /// Writes nothing where the column has no value.
-fn write_field(out: &mut String, column: &str, subject: Subject<'_>, ranked: Result<(usize, &Peak), &str>) -> std::fmt::Result {
+fn write_field(
+    out: &mut String,
+    column: &str,
+    subject: Subject<'_>,
+    ranked: Result<(usize, &Peak), &str>,
+) -> std::fmt::Result {
     let (rank, peak) = match (column, subject, ranked) {
-        ("pair" | "block", Subject::Pair { index, .. } | Subject::Block { index, .. }, _) => return write!(out, "{index}"),
+        ("pair" | "block", Subject::Pair { index, .. } | Subject::Block { index, .. }, _) => {
+            return write!(out, "{index}");
+        }
         ("image", Subject::Pair { labels, .. }, _) => return write!(out, "{}", labels[0]),
         ("template", Subject::Pair { labels, .. }, _) => return write!(out, "{}", labels[1]),
         ("y", Subject::Block { block, .. }, _) => return write!(out, "{}", block.centre.0),

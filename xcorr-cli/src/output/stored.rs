@@ -37,7 +37,9 @@ impl Stored {
         text.truncate(whole);
 
         let columns = csv::Reader::from_reader(&text[..]).headers().cloned().unwrap_or_default();
-        let is_result = ["pair", "image", "template", "peak", "status"].iter().all(|name| columns.iter().any(|column| column == *name));
+        let is_result = ["pair", "image", "template", "peak", "status"]
+            .iter()
+            .all(|name| columns.iter().any(|column| column == *name));
         ensure!(is_result || text.is_empty(), "{} is not a CSV written by `xcorr batch`", path.display());
         Ok(Self { job, columns, text, is_cut })
     }
@@ -45,7 +47,9 @@ impl Stored {
     /// Visits each pair whose rows are all there, in the file's order.
     pub fn for_each(&self, mut visit: impl FnMut(StoredPair<'_>) -> Result<()>) -> Result<()> {
         let column = |name| self.columns.iter().position(|column| column == name);
-        let (Some(pair), Some(status), rank) = (column("pair"), column("status"), column("rank")) else { return Ok(()) };
+        let (Some(pair), Some(status), rank) = (column("pair"), column("status"), column("rank")) else {
+            return Ok(());
+        };
         let most = self.job.as_ref().map_or(xcorr_io::MOST_PAIRS, |job| job.pairs);
         let mut reader = csv::Reader::from_reader(&self.text[..]);
         let (mut record, mut rows, mut index) = (StringRecord::new(), Vec::<StringRecord>::new(), 0);

@@ -10,7 +10,9 @@ use super::panel::{Scale, axes, edges, paint_grey, span, square_ranges};
 use super::{ALERT, page, short_name};
 
 pub fn draw(path: &Path, names: [&Path; 2], moving: ImageView<'_>, blocks: &[Block], step: usize) -> Result<()> {
-    let matched = |block: &Block| block.peak.as_ref().ok().filter(|peak| peak.status != Status::Flat).map(|peak| (block.shift(peak), peak.score));
+    let matched = |block: &Block| {
+        block.peak.as_ref().ok().filter(|peak| peak.status != Status::Flat).map(|peak| (block.shift(peak), peak.score))
+    };
     let mut lengths: Vec<f64> = blocks.iter().filter_map(matched).map(|((dy, dx), _)| dy.hypot(dx)).collect();
     lengths.sort_unstable_by(f64::total_cmp);
     // Most arrows stay within their own cell; outliers stick out.

@@ -19,14 +19,24 @@ const ALERT: RGBColor = RGBColor(235, 40, 40);
 /// Fails early for a name that does not promise a PNG.
 pub fn check_name(path: Option<&Path>) -> Result<()> {
     if let Some(path) = path {
-        ensure!(path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")), "--plot writes .png, not {}", path.display());
+        ensure!(
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")),
+            "--plot writes .png, not {}",
+            path.display()
+        );
     }
     Ok(())
 }
 
 /// Writes a white page with a title, and whatever `draw` puts below it.
-fn page(path: &Path, (width, height): (u32, u32), title: &str, draw: impl FnOnce(&Area<'_>) -> Result<()>) -> Result<()> {
-    plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular()).map_err(|_| anyhow!("the built-in font is damaged"))?;
+fn page(
+    path: &Path,
+    (width, height): (u32, u32),
+    title: &str,
+    draw: impl FnOnce(&Area<'_>) -> Result<()>,
+) -> Result<()> {
+    plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
+        .map_err(|_| anyhow!("the built-in font is damaged"))?;
     let mut rgb = vec![255; 3 * (width * height) as usize];
     {
         let root = BitMapBackend::with_buffer(&mut rgb, (width, height)).into_drawing_area();

@@ -24,7 +24,13 @@ fn tick(value: &f64) -> String {
 }
 
 /// Labelled axes that fill `area`. A falling range of `y` puts its start at the bottom, as images need.
-pub fn axes<'a, 'b>(area: &'a Area<'b>, caption: &str, names: [&str; 2], x: Range<f64>, y: Range<f64>) -> Result<Chart<'a, 'b>> {
+pub fn axes<'a, 'b>(
+    area: &'a Area<'b>,
+    caption: &str,
+    names: [&str; 2],
+    x: Range<f64>,
+    y: Range<f64>,
+) -> Result<Chart<'a, 'b>> {
     let centred = TextStyle::from((FONT, 18)).pos(plotters::style::text_anchor::Pos::new(
         plotters::style::text_anchor::HPos::Center,
         plotters::style::text_anchor::VPos::Top,
@@ -67,12 +73,21 @@ pub fn edges(first: f64, len: usize) -> Range<f64> {
 }
 
 /// Paints an array whose first element lies at `origin` (y, x). `colour` gets the elements under each dot.
-pub fn paint<T>(chart: &Chart<'_, '_>, array: ArrayView2<'_, T>, origin: (f64, f64), colour: impl Fn(ArrayView2<'_, T>) -> RGBColor) -> Result<()> {
+pub fn paint<T>(
+    chart: &Chart<'_, '_>,
+    array: ArrayView2<'_, T>,
+    origin: (f64, f64),
+    colour: impl Fn(ArrayView2<'_, T>) -> RGBColor,
+) -> Result<()> {
     let dots = chart.plotting_area().strip_coord_spec();
     let (width, height) = dots.dim_in_pixel();
     let under = |range: Range<f64>, dots: u32, dot: u32, origin: f64, len: usize| {
-        let at = |dot: u32| range.start.min(range.end) + (range.end - range.start).abs() * f64::from(dot) / f64::from(dots) - origin + 0.5;
-        (at(dot) >= 0.0 && at(dot) < len as f64).then(|| at(dot) as usize..(at(dot + 1) as usize).clamp(at(dot) as usize + 1, len))
+        let at = |dot: u32| {
+            range.start.min(range.end) + (range.end - range.start).abs() * f64::from(dot) / f64::from(dots) - origin
+                + 0.5
+        };
+        (at(dot) >= 0.0 && at(dot) < len as f64)
+            .then(|| at(dot) as usize..(at(dot + 1) as usize).clamp(at(dot) as usize + 1, len))
     };
     for y in 0..height {
         let Some(rows) = under(chart.y_range(), height, y, origin.0, array.nrows()) else { continue };
@@ -88,7 +103,8 @@ pub fn paint<T>(chart: &Chart<'_, '_>, array: ArrayView2<'_, T>, origin: (f64, f
 /// Paints an image in the greys `tones`, stretched so that a few extreme pixels do not flatten it.
 pub fn paint_grey(chart: &Chart<'_, '_>, pixels: ImageView<'_>, tones: Range<f64>) -> Result<()> {
     let pixels: Array2<f64> = pixels.to_f64();
-    let mut sample: Vec<f64> = pixels.iter().step_by((pixels.len() / 100_000) | 1).copied().filter(|pixel| pixel.is_finite()).collect();
+    let mut sample: Vec<f64> =
+        pixels.iter().step_by((pixels.len() / 100_000) | 1).copied().filter(|pixel| pixel.is_finite()).collect();
     sample.sort_unstable_by(f64::total_cmp);
     let at = |share: f64| sample.get((share * sample.len() as f64) as usize).copied().unwrap_or(0.0);
     let (black, white) = if at(0.005) < at(0.995) { (at(0.005), at(0.995)) } else { (at(0.0), at(0.999_999)) };
@@ -101,7 +117,8 @@ pub fn paint_grey(chart: &Chart<'_, '_>, pixels: ImageView<'_>, tones: Range<f64
 
 /// A range that holds the values and is not empty.
 pub fn span(values: impl Iterator<Item = f64>, least_width: f64) -> Range<f64> {
-    let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+    let (low, high) =
+        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
     let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
     let lack = (least_width - (high - low)).max(0.0) / 2.0;
     low - lack..high + lack
@@ -124,9 +141,18 @@ impl Scale {
             .margin_bottom(MARGIN + BOTTOM_LABELS)
             .right_y_label_area_size(SCALE_WIDTH - 24)
             .build_cartesian_2d(0.0..1.0, self.0.clone())?;
-        chart.configure_mesh().disable_mesh().y_labels(8).y_label_formatter(&tick).label_style((FONT, 15)).y_desc("score").draw()?;
+        chart
+            .configure_mesh()
+            .disable_mesh()
+            .y_labels(8)
+            .y_label_formatter(&tick)
+            .label_style((FONT, 15))
+            .y_desc("score")
+            .draw()?;
         let level = |step: i32| self.0.start + (self.0.end - self.0.start) * f64::from(step) / 256.0;
-        chart.draw_series((0..256).map(|step| Rectangle::new([(0.0, level(step)), (1.0, level(step + 1))], self.colour(level(step)).filled())))?;
+        chart.draw_series((0..256).map(|step| {
+            Rectangle::new([(0.0, level(step)), (1.0, level(step + 1))], self.colour(level(step)).filled())
+        }))?;
         Ok(rest)
     }
 }

@@ -11,7 +11,13 @@ use super::{ALERT, Area, FONT, page, short_name};
 
 const LESSER: RGBColor = RGBColor(255, 170, 0);
 
-pub fn draw(path: &Path, names: [&Path; 2], [image, template]: [ImageView<'_>; 2], surface: &Surface, peak: &Peak) -> Result<()> {
+pub fn draw(
+    path: &Path,
+    names: [&Path; 2],
+    [image, template]: [ImageView<'_>; 2],
+    surface: &Surface,
+    peak: &Peak,
+) -> Result<()> {
     let angle = peak.angle.map(|angle| format!(", angle {angle}°")).unwrap_or_default();
     let title = format!("peak {:.4} ({}) at top {}, left {}{angle}", peak.score, peak.status, peak.top, peak.left);
     page(path, (1700, 640), &title, |page| {
@@ -39,14 +45,24 @@ fn outline(peak: &Peak, (rows, cols): (usize, usize)) -> [(f64, f64); 5] {
     corners.map(|(x, y)| (centre.0 + x * cos + y * sin, centre.1 + y * cos - x * sin))
 }
 
-fn draw_image(area: &Area<'_>, caption: &str, image: ImageView<'_>, template: (usize, usize), peak: &Peak) -> Result<()> {
+fn draw_image(
+    area: &Area<'_>,
+    caption: &str,
+    image: ImageView<'_>,
+    template: (usize, usize),
+    peak: &Peak,
+) -> Result<()> {
     let outlines: Vec<_> = peak.ranked().map(|peak| outline(peak, template)).collect();
     let (rows, cols) = image.shape();
     let corners = || outlines.iter().flatten().copied().chain([(-0.5, -0.5), (cols as f64 - 0.5, rows as f64 - 0.5)]);
     let (x, y) = square_ranges(area, span(corners().map(|at| at.0), 1.0), span(corners().map(|at| at.1), 1.0));
     let mut chart = axes(area, caption, ["column", "row"], x, y)?;
     paint_grey(&chart, image, 0.0..255.0)?;
-    let paths = outlines.iter().enumerate().rev().map(|(rank, outline)| PathElement::new(*outline, colour_of(rank).stroke_width(3)));
+    let paths = outlines
+        .iter()
+        .enumerate()
+        .rev()
+        .map(|(rank, outline)| PathElement::new(*outline, colour_of(rank).stroke_width(3)));
     chart.draw_series(paths)?;
     Ok(())
 }

@@ -74,7 +74,9 @@ impl<'a> Store<'a> {
             Ok(plane) => {
                 slot.in_use = Arc::downgrade(plane);
                 let reserve = |left: usize| left.checked_sub(weight(plane));
-                if slot.kept.is_none() && self.allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok() {
+                if slot.kept.is_none()
+                    && self.allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, reserve).is_ok()
+                {
                     slot.kept = Some(Arc::clone(plane));
                 }
             }

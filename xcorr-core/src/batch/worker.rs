@@ -52,7 +52,10 @@ impl<'a> Shared<'a> {
                 && let Some((number, run)) = self.queue.take()
             {
                 let waiting = self.queue.waiting();
-                let crew = Crew { threads: Threads(self.threads), spare: self.threads / (number + waiting + 1).min(self.workers) };
+                let crew = Crew {
+                    threads: Threads(self.threads),
+                    spare: self.threads / (number + waiting + 1).min(self.workers),
+                };
                 let solver = self.matcher.solver(self.cards, self.options, worker, crew);
                 let pass = self.gate.as_ref().map(|gate| gate.enter(self.bytes_needed(run)));
                 self.prefetch(number + self.workers);
@@ -123,7 +126,8 @@ impl<'a> Shared<'a> {
 
     fn compute(&self, solver: &Solver<'_>, load: &mut Load<'a>) {
         if !load.pairs.is_empty() && !self.is_stopped() {
-            let pairs: Vec<_> = load.pairs.iter().map(|(_, image, template)| (&*load.images[*image], &**template)).collect();
+            let pairs: Vec<_> =
+                load.pairs.iter().map(|(_, image, template)| (&*load.images[*image], &**template)).collect();
             let answers = solver.peaks(&pairs);
             self.outbox.post(load.pairs.iter().map(|pair| pair.0).zip(answers));
         }

@@ -54,7 +54,8 @@ impl<R: Real> Adapter<R> {
     fn apply_twist<S: Simd>(&self, simd: S, data: &mut [Lanes<R>], forward: bool) {
         for (element, factor) in data.iter_mut().zip(&self.twist) {
             let im = if forward { factor.im } else { -factor.im };
-            let factor = ComplexVector { re: R::Vector::<S>::splat(simd, factor.re), im: R::Vector::<S>::splat(simd, im) };
+            let factor =
+                ComplexVector { re: R::Vector::<S>::splat(simd, factor.re), im: R::Vector::<S>::splat(simd, im) };
             element.store::<S>(element.load(simd).times(factor));
         }
     }

@@ -4,11 +4,11 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
 use super::transform::{Strips, Transform};
+use crate::centring::{Centring, Narrowing};
 use crate::lanes::{Lanes, Real, splat};
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::centring::{Centring, Narrowing};
 use crate::{vectorized, with_rows};
 
 /// Where a tile lies on a plane, and how its pixels are mapped.

@@ -71,12 +71,16 @@ impl Method {
     }
 
     fn transforms(self, index: usize) -> bool {
-        index == sum::AB || self == Self::Transforms || (self == Self::WholeTemplate && matches!(index, sum::A | sum::AA))
+        index == sum::AB
+            || self == Self::Transforms
+            || (self == Self::WholeTemplate && matches!(index, sum::A | sum::AA))
     }
 
     /// Each exponent of one side, with the number of products that need it.
     fn uses(self, side: fn((usize, usize)) -> usize) -> [(usize, usize); 3] {
-        [0, 1, 2].map(|exponent| (exponent, (0..6).filter(|&index| self.transforms(index) && side(POWERS[index]) == exponent).count()))
+        [0, 1, 2].map(|exponent| {
+            (exponent, (0..6).filter(|&index| self.transforms(index) && side(POWERS[index]) == exponent).count())
+        })
     }
 }
 
@@ -106,10 +110,12 @@ impl Host {
                 let footprint = tile.cells.footprint(task.template_shape());
                 let placement = Placement { footprint, centring: task.centring(footprint), gain: 1.0 };
                 let image = method.uses(|powers| powers.0).map(|(exponent, uses)| {
-                    (uses > 0).then(|| power(&transform, task.image, placement, exponent, uses * task.templates.len() > 1))
+                    (uses > 0)
+                        .then(|| power(&transform, task.image, placement, exponent, uses * task.templates.len() > 1))
                 });
                 let inside = footprint.intersect(task.image.rect());
-                let table = (method == Method::Tables).then(|| Table::new(self, task.image, inside, placement.centring));
+                let table =
+                    (method == Method::Tables).then(|| Table::new(self, task.image, inside, placement.centring));
                 threads.each(task.templates.len(), &|index| {
                     let sums = self.sums(&transform, method, &image, table.as_ref(), task.templates[index]);
                     let rules = Rules::new(task, index, task.least_overlap(largest[index]));
@@ -130,7 +136,9 @@ impl Host {
         template: &'a Plane<'a>,
     ) -> Sums<'a> {
         let placement = template_placement(transform, template);
-        let own = method.uses(|powers| powers.1).map(|(exponent, uses)| (uses > 0).then(|| power(transform, template, placement, exponent, uses > 1)));
+        let own = method
+            .uses(|powers| powers.1)
+            .map(|(exponent, uses)| (uses > 0).then(|| power(transform, template, placement, exponent, uses > 1)));
         let mut errors = [0.0; 6];
         let products = std::array::from_fn(|index| {
             let (image, own) = (image[POWERS[index].0].as_ref()?, own[POWERS[index].1].as_ref()?);
@@ -140,7 +148,8 @@ impl Host {
                 transform.correlate(image, own)
             })
         });
-        let tables = image_table.map(|image| (image, Table::new(self, template, template.rect(), template.stats().mean)));
+        let tables =
+            image_table.map(|image| (image, Table::new(self, template, template.rect(), template.stats().mean)));
         if let Some((image, own)) = &tables {
             ([errors[sum::A], errors[sum::AA]], [errors[sum::B], errors[sum::BB]]) = (image.errors, own.errors);
         }
@@ -151,8 +160,10 @@ impl Host {
     fn largest_overlaps(&self, task: &Task<'_>, method: Method, crew: Crew) -> Vec<f64> {
         let (region, (rows, cols)) = (task.region, task.template_shape());
         if method != Method::Transforms {
-            let longest = |cells: Range<isize>, len, image| cells.map(|cell| inside(cell, len, image).len()).max().unwrap_or(0);
-            let largest = longest(region.ys(), rows, task.image.shape().0) * longest(region.xs(), cols, task.image.shape().1);
+            let longest =
+                |cells: Range<isize>, len, image| cells.map(|cell| inside(cell, len, image).len()).max().unwrap_or(0);
+            let largest =
+                longest(region.ys(), rows, task.image.shape().0) * longest(region.xs(), cols, task.image.shape().1);
             return vec![largest as f64; task.templates.len()];
         }
         let largest: Vec<AtomicU64> = task.templates.iter().map(|_| AtomicU64::new(0)).collect();
@@ -160,17 +171,26 @@ impl Host {
         let transform = self.transform::<f64>(&tiling, task.templates.len(), crew.threads);
         crew.threads.for_pixels(transform.cells() * tiling.count()).each(tiling.count(), &|index| {
             let cells = tiling.tile(index);
-            let placement = Placement { footprint: cells.footprint((rows, cols)), centring: task.image.stats().mean, gain: 1.0 };
+            let placement =
+                Placement { footprint: cells.footprint((rows, cols)), centring: task.image.stats().mean, gain: 1.0 };
             let image = power(&transform, task.image, placement, 0, task.templates.len() > 1);
             for (template, largest) in task.templates.iter().zip(&largest) {
-                let counts = transform.correlate(&image, &power(&transform, template, template_placement(&transform, template), 0, false));
+                let counts = transform.correlate(
+                    &image,
+                    &power(&transform, template, template_placement(&transform, template), 0, false),
+                );
                 transform.threads.ranges(cells.cols.div_ceil(f64::LANES), &|strips| {
                     let mut room = transform.take_strip();
                     for index in strips {
                         let strip = transform.finish(&counts, index, &mut room);
-                        let rows = strip.iter().map(|element| &element.0[0]).chain(strip.iter().map(|element| &element.0[1]));
+                        let rows =
+                            strip.iter().map(|element| &element.0[0]).chain(strip.iter().map(|element| &element.0[1]));
                         let lanes = f64::LANES.min(cells.cols - index * f64::LANES);
-                        let most = rows.take(cells.rows).flat_map(|row| &row[..lanes]).map(|&count| (count + 0.5) as i64).max();
+                        let most = rows
+                            .take(cells.rows)
+                            .flat_map(|row| &row[..lanes])
+                            .map(|&count| (count + 0.5) as i64)
+                            .max();
                         largest.fetch_max(most.unwrap_or(0).max(0) as u64, Ordering::Relaxed);
                     }
                 });
@@ -190,13 +210,24 @@ fn template_placement(transform: &Transform<'_, f64>, template: &Plane<'_>) -> P
 }
 
 /// Transforms a power of the centred pixels, with 0 in the holes.
-fn power(transform: &Transform<'_, f64>, plane: &Plane<'_>, placement: Placement, exponent: usize, reused: bool) -> Operand<f64> {
+fn power(
+    transform: &Transform<'_, f64>,
+    plane: &Plane<'_>,
+    placement: Placement,
+    exponent: usize,
+    reused: bool,
+) -> Operand<f64> {
     let (content, half, pitch) = (placement.content(plane), transform.half(), transform.strip_pitch());
     let strips = transform.strips(content, &|left, strips| {
         strips.fill(Lanes::zeroed());
         let part = content.intersect(Rect::new(0, left as isize, 2 * half, strips.len() / pitch * f64::LANES));
         let mut pixels = transform.buffers.take::<f64>(part.area());
-        plane.read(transform.level, part.shifted(placement.footprint.top, placement.footprint.left), placement.centring, &mut pixels);
+        plane.read(
+            transform.level,
+            part.shifted(placement.footprint.top, placement.footprint.left),
+            placement.centring,
+            &mut pixels,
+        );
         let mut energy = [0.0; 4];
         for (y, row) in (part.top as usize..).zip(pixels.chunks_exact(part.cols)) {
             let (element, side) = if y < half { (y, 0) } else { (y - half, 1) };
@@ -228,7 +259,8 @@ fn score_strips(
     }
     let mut rows = transform.buffers.take(tile.cells.rows);
     for index in strips {
-        let cells = Rect { cols: f64::LANES, ..tile.cells }.shifted(0, (index * f64::LANES) as isize).intersect(tile.cells);
+        let cells =
+            Rect { cols: f64::LANES, ..tile.cells }.shifted(0, (index * f64::LANES) as isize).intersect(tile.cells);
         for (product, room) in sums.products.iter().zip(&mut rooms) {
             if let Some(product) = product {
                 transform.finish(product, index, room);

@@ -17,8 +17,8 @@ use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-use self::plans::{Planned, Plans};
 use self::overlap::ZERO_BY_DEFINITION;
+use self::plans::{Planned, Plans};
 use self::scan::offer;
 use self::transform::Transform;
 use crate::buffers::Buffers;
@@ -140,9 +140,13 @@ impl Host {
                 strips(&mut |strip| strip.for_each(f64::NEG_INFINITY, store));
             });
         } else {
-            let store = |(cell, numerator, weight): (_, f64, f64)| store(cell, if weight.is_finite() { numerator * weight } else { f64::NAN });
+            let store = |(cell, numerator, weight): (_, f64, f64)| {
+                store(cell, if weight.is_finite() { numerator * weight } else { f64::NAN })
+            };
             for zone in task.zones() {
-                self.sweep::<f64>(task, zone, crew, &|_, strips| strips.for_each(|strip| strip.cells().for_each(store)));
+                self.sweep::<f64>(task, zone, crew, &|_, strips| {
+                    strips.for_each(|strip| strip.cells().for_each(store))
+                });
             }
         }
         scores.into_iter().map(|bits| f32::from_bits(bits.into_inner())).collect()

@@ -36,7 +36,8 @@ pub(super) struct Rules {
 impl Rules {
     /// Cells with an overlap under `least_count` are left out.
     pub fn new(task: &Task<'_>, template: usize, least_count: f64) -> Self {
-        let flat = [task.image, task.templates[template]].map(|plane| (FLAT * FLAT * plane.stats().variance, plane.least_spread()));
+        let flat = [task.image, task.templates[template]]
+            .map(|plane| (FLAT * FLAT * plane.stats().variance, plane.least_spread()));
         Self { least_count: least_count.max(1.0), flat, least_denominator: task.least_denominator(template) }
     }
 
@@ -85,7 +86,8 @@ impl Rules {
             flat |= (product + product_doubt).simd_lt(least_product);
             scored &= (product - product_doubt).simd_gt(least_product);
 
-            let doubt = (a.abs() * errors[sum::B] + (b.abs() + errors[sum::B]) * errors[sum::A]) * per_pixel + errors[sum::AB];
+            let doubt =
+                (a.abs() * errors[sum::B] + (b.abs() + errors[sum::B]) * errors[sum::A]) * per_pixel + errors[sum::AB];
             let margin = scored.select((doubt + product_doubt * weight) * weight, all(f64::INFINITY));
             let margin = included.select(flat.select(all(ZERO_BY_DEFINITION), margin), all(EXCLUDED));
             let score = (scored & !flat).select((values[sum::AB] - a * b * per_pixel) * weight, all(0.0));

@@ -43,7 +43,8 @@ impl<R: Real> Strip<'_, R> {
     /// a lower bound on its best.
     #[inline(always)]
     fn highest<S: Simd>(&self, simd: S, sign: f64) -> f64 {
-        let (error, spread_error) = (splat::<R, S>(simd, sign * self.error), splat::<R, S>(simd, sign * self.spread_error));
+        let (error, spread_error) =
+            (splat::<R, S>(simd, sign * self.error), splat::<R, S>(simd, sign * self.spread_error));
         let mut highest = [splat::<R, S>(simd, f64::NEG_INFINITY); 2];
         let [upper, lower] = self.halves();
         for (row, (numerators, weights)) in self.numerators[..upper].iter().zip(self.weights).enumerate() {
@@ -66,7 +67,8 @@ impl<R: Real> Strip<'_, R> {
             for (numerators, weights) in self.numerators[..rows].chunks(spacing).zip(self.weights.chunks(spacing)) {
                 let mut highest = splat::<R, S>(simd, 0.0);
                 for (numerators, weights) in numerators.iter().zip(weights) {
-                    highest = highest.max(load::<R, S>(simd, &numerators.0[part]) * load::<R, S>(simd, &weights.0[part]));
+                    highest =
+                        highest.max(load::<R, S>(simd, &numerators.0[part]) * load::<R, S>(simd, &weights.0[part]));
                 }
                 let height: f64 = highest.reduce_max().into();
                 if last > before && last >= height && last > found.dropped.max(0.0) && last < 1.0 {
@@ -106,7 +108,8 @@ impl<R: Real> Strip<'_, R> {
         let mut y = self.cells.top;
         for (part, rows) in self.halves().into_iter().enumerate() {
             for (numerators, weights) in self.numerators[..rows].iter().zip(self.weights) {
-                let (numerator, weight) = (load::<R, S>(simd, &numerators.0[part]), load::<R, S>(simd, &weights.0[part]));
+                let (numerator, weight) =
+                    (load::<R, S>(simd, &numerators.0[part]), load::<R, S>(simd, &weights.0[part]));
                 let margin = weight.mul_add(spread_error, error);
                 let high = (numerator + margin) * weight;
                 if (high.simd_ge(bar) & weight.simd_gt(zero)).any_true() {

@@ -5,12 +5,12 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use crate::buffers::Buffers;
+use crate::centring::Centring;
 use crate::lanes::{Lanes, Real};
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::centring::Centring;
 use crate::{vectorized, with_rows};
 
 /// Stored for a cell that is known to be flat, or is no cell.

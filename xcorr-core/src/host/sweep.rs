@@ -42,7 +42,8 @@ impl<R: Real> StripRun<'_, R> {
         let energy = 1.01 * tile.spectrum.energy() + transform.cells() as f64 * R::TINY;
         let error = numerator_error(transform.cells(), R::ROUNDOFF) * energy.sqrt();
         for index in self.indices {
-            let cells = Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
+            let cells =
+                Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
             if cells.intersect(tile.hole) == cells {
                 continue;
             }
@@ -51,7 +52,14 @@ impl<R: Real> StripRun<'_, R> {
                 None => tile.weights.strip(index),
             };
             let numerators = self.product.map_or(weights, |product| transform.finish(product, index, &mut room));
-            visit(Strip { numerators, weights, cells, hole: tile.hole, error, spread_error: tile.weights.spread_error });
+            visit(Strip {
+                numerators,
+                weights,
+                cells,
+                hole: tile.hole,
+                error,
+                spread_error: tile.weights.spread_error,
+            });
         }
     }
 }
@@ -87,7 +95,8 @@ impl Host {
         let threads = crew.threads.for_pixels(transform.cells() * tiling.count() * task.templates.len());
         let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);
         // With several tiles, the templates' spectra are all held at once.
-        let at_once = if tiling.count() == 1 { usize::MAX } else { (self.work_bytes / 2 / transform.spectrum_bytes()).max(1) };
+        let at_once =
+            if tiling.count() == 1 { usize::MAX } else { (self.work_bytes / 2 / transform.spectrum_bytes()).max(1) };
 
         for (round, templates) in task.templates.chunks(at_once).enumerate() {
             let mut spectra: SmallVec<[OnceLock<Operand<R>>; 2]> = SmallVec::new();
@@ -107,7 +116,8 @@ impl Host {
                 sharing.each(templates.len(), &|index| {
                     let product = tile.weights.any_scored.then(|| match spectra.get(index).and_then(OnceLock::get) {
                         Some(template) => transform.correlate(&tile.spectrum, template),
-                        None => transform.correlate(&tile.spectrum, &self.template_operand(&transform, templates[index], false)),
+                        None => transform
+                            .correlate(&tile.spectrum, &self.template_operand(&transform, templates[index], false)),
                     });
                     let template = round * at_once + index;
                     let flat = task.flat_spread(templates[index].rect().area() as f64);
@@ -122,7 +132,12 @@ impl Host {
     }
 
     /// The template, scaled so that correlations come out as numerators for a template of norm 1.
-    fn template_operand<R: Real>(&self, transform: &Transform<'_, R>, template: &Plane<'_>, reused: bool) -> Operand<R> {
+    fn template_operand<R: Real>(
+        &self,
+        transform: &Transform<'_, R>,
+        template: &Plane<'_>,
+        reused: bool,
+    ) -> Operand<R> {
         let kept = template.memo.as_ref().and_then(|memo| memo.get()?.downcast_ref::<Kept<R>>());
         if let Some(kept) = kept.filter(|kept| kept.shape == transform.shape) {
             return Operand::Reused(Arc::clone(&kept.spectrum));
@@ -132,18 +147,26 @@ impl Host {
         let strips = load(transform, template, Placement { footprint: template.rect(), centring: stats.mean, gain });
 
         let bytes = transform.spectrum_bytes();
-        let reserve = || self.memo_allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes));
+        let reserve =
+            || self.memo_allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes));
         if let Some(memo) = template.memo.as_ref().filter(|memo| memo.get().is_none() && reserve().is_ok()) {
             let spectrum = transform.spectrum(strips);
             let allowance = Arc::clone(&self.memo_allowance);
-            let _ = memo.set(Arc::new(Kept { shape: transform.shape, spectrum: Arc::clone(&spectrum), bytes, allowance }));
+            let _ =
+                memo.set(Arc::new(Kept { shape: transform.shape, spectrum: Arc::clone(&spectrum), bytes, allowance }));
             return Operand::Reused(spectrum);
         }
         if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
     }
 }
 
-fn prepare_tile<R: Real>(transform: &Transform<'_, R>, task: &Task<'_>, zone: Zone, reused: bool, parts: usize) -> Tile<R> {
+fn prepare_tile<R: Real>(
+    transform: &Transform<'_, R>,
+    task: &Task<'_>,
+    zone: Zone,
+    reused: bool,
+    parts: usize,
+) -> Tile<R> {
     let (Zone { cells, hole }, template) = (zone, task.template_shape());
     let footprint = cells.footprint(template);
     let centring = task.centring(footprint);

@@ -1,11 +1,11 @@
 //! Summed-area tables: the sums over any rectangle without a transform.
 
 use crate::buffers::Buffer;
+use crate::centring::Centring;
 use crate::host::Host;
 use crate::lanes::Real;
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::centring::Centring;
 
 /// Rows converted at a time, so that each column is written in runs.
 const BAND: usize = 16;
@@ -63,7 +63,9 @@ impl Columns<'_> {
     #[inline(always)]
     pub fn sums(&self, top: isize, bottom: isize) -> [f64; 2] {
         let (top, bottom) = ((top - self.top) as usize, (bottom - self.top) as usize);
-        let sum = |power: usize| (self.right[bottom][power] - self.left[bottom][power]) - (self.right[top][power] - self.left[top][power]);
+        let sum = |power: usize| {
+            (self.right[bottom][power] - self.left[bottom][power]) - (self.right[top][power] - self.left[top][power])
+        };
         [sum(0), sum(1)]
     }
 }

@@ -145,7 +145,6 @@ impl<R: Real> Part<'_, R> {
     }
 }
 
-
 #[inline(always)]
 fn invert<R: Real, S: Simd>(simd: S, strip: &mut [Lanes<R>], part: usize, limits: (f64, f64), survey: &mut Survey) {
     let (surely_flat, unsure) = (splat::<R, S>(simd, limits.0), splat::<R, S>(simd, limits.1));

@@ -19,12 +19,14 @@ pub(crate) fn refine(host: &Host, task: Task<'_>, peak: &mut Peak, runner_up: Op
     if task.options.quality {
         let (sharpness, ridge) = quality::curvatures(&quality::neighbourhood(patch.as_ref(), &task, &mut scorer, cell));
         let region = task.region;
-        let on_edge = [region.top, region.ys().end - 1].contains(&cell.y) || [region.left, region.xs().end - 1].contains(&cell.x);
+        let on_edge =
+            [region.top, region.ys().end - 1].contains(&cell.y) || [region.left, region.xs().end - 1].contains(&cell.x);
         peak.quality = Some(Quality { runner_up, sharpness, ridge, overlap: scorer.overlap(cell), on_edge });
     }
     if task.options.subpixel {
         let shift = patch.as_ref().and_then(|patch| subpixel::best_shift(host, patch));
-        let [down, right] = shift.unwrap_or_else(|| subpixel::parabola(&quality::neighbourhood(None, &task, &mut scorer, cell)));
+        let [down, right] =
+            shift.unwrap_or_else(|| subpixel::parabola(&quality::neighbourhood(None, &task, &mut scorer, cell)));
         peak.subpixel = Some((peak.top as f64 + down, peak.left as f64 + right));
     }
 }

@@ -2,11 +2,11 @@
 
 use crate::buffers::Buffer;
 use crate::candidates::Cell;
+use crate::centring::Centring;
 use crate::host::Host;
 use crate::plane::Plane;
 use crate::rect::Rect;
 use crate::simd::SimdLevel;
-use crate::centring::Centring;
 use crate::task::Task;
 
 /// Rows of centred pixels in units of their plane's deviation, each followed by zeros so that vectors may overrun.
@@ -51,11 +51,13 @@ impl Patch {
     pub fn new(host: &Host, task: &Task<'_>, cell: Cell) -> Option<Self> {
         let (image, template) = (task.image, task.templates[0]);
         let placed = Rect::new(cell.y, cell.x, 1, 1).footprint(template.shape());
-        let window = Rect::new(placed.top - 1, placed.left - 1, placed.rows + 2, placed.cols + 2).intersect(image.rect());
+        let window =
+            Rect::new(placed.top - 1, placed.left - 1, placed.rows + 2, placed.cols + 2).intersect(image.rect());
         if window.rows < 3 || window.cols < 3 || image.stats().variance == 0.0 {
             return None;
         }
-        let part = Rect::new(window.top + 1 - placed.top, window.left + 1 - placed.left, window.rows - 2, window.cols - 2);
+        let part =
+            Rect::new(window.top + 1 - placed.top, window.left + 1 - placed.left, window.rows - 2, window.cols - 2);
         Some(Self {
             template: Block::new(host, template, part, template.stats().mean),
             window: Block::new(host, image, window, image.centring_near(window)),

@@ -13,10 +13,17 @@ use crate::vectorized;
 pub(super) type Neighbourhood = [[f64; 3]; 3];
 
 /// The scores around a cell, within about 1e-6. Neighbours count whether or not they are in the region.
-pub(super) fn neighbourhood(patch: Option<&Patch>, task: &Task<'_>, scorer: &mut Scorer<'_>, cell: Cell) -> Neighbourhood {
+pub(super) fn neighbourhood(
+    patch: Option<&Patch>,
+    task: &Task<'_>,
+    scorer: &mut Scorer<'_>,
+    cell: Cell,
+) -> Neighbourhood {
     let least_spread = task.least_spread(0) / task.image.stats().variance;
     patch.filter(|patch| patch.is_complete).and_then(|patch| in_one_pass(patch, least_spread)).unwrap_or_else(|| {
-        [-1, 0, 1].map(|down| [-1, 0, 1].map(|right| scorer.score(Cell { y: cell.y + down, x: cell.x + right }).unwrap_or(0.0)))
+        [-1, 0, 1].map(|down| {
+            [-1, 0, 1].map(|right| scorer.score(Cell { y: cell.y + down, x: cell.x + right }).unwrap_or(0.0))
+        })
     })
 }
 
@@ -53,7 +60,9 @@ fn in_one_pass(patch: &Patch, least_spread: f64) -> Option<Neighbourhood> {
         }
     });
     let most_squares = squares.as_flattened().iter().copied().fold(0.0, f64::max);
-    for ((score, sum), squares) in products.as_flattened_mut().iter_mut().zip(sums.as_flattened()).zip(squares.as_flattened()) {
+    for ((score, sum), squares) in
+        products.as_flattened_mut().iter_mut().zip(sums.as_flattened()).zip(squares.as_flattened())
+    {
         let spread = squares - sum * sum / count;
         if spread <= most_squares / 16.0 || spread <= 2.0 * least_spread {
             return None;

@@ -83,7 +83,8 @@ fn made_concave([down, mixed, right]: Curvature) -> Option<Curvature> {
 /// Takes a Newton step of at most half a pixel, and returns it.
 fn advance(shift: &mut Shift, gradient: Shift, [down, mixed, right]: Curvature) -> Shift {
     let determinant = down * right - mixed * mixed;
-    let mut step = [right * gradient[0] - mixed * gradient[1], down * gradient[1] - mixed * gradient[0]].map(|s| s / determinant);
+    let mut step =
+        [right * gradient[0] - mixed * gradient[1], down * gradient[1] - mixed * gradient[0]].map(|s| s / determinant);
     for (held, free, curvature) in [(0, 1, right), (1, 0, down)] {
         if shift[held].abs() == 1.0 && step[held] * shift[held] > 0.0 {
             (step[held], step[free]) = (0.0, gradient[free] / curvature);
@@ -168,8 +169,12 @@ impl<'a> Objective<'a> {
         let with_template = |[sum, _, by_template]: [f64; 3]| by_template - sum * template_sum / count;
         let (spread, template_spread) = (with_window(value), template_squares - template_sum * template_sum / count);
         let norm = (spread * template_spread).sqrt();
-        let is_sound = count >= 9.0 && spread > 1e-4 * value[1] && template_spread > 1e-4 * template_squares && norm.is_finite();
-        is_sound.then(|| [down, right].map(|slope| (with_template(slope) - with_template(value) * with_window(slope) / spread) / norm))
+        let is_sound =
+            count >= 9.0 && spread > 1e-4 * value[1] && template_spread > 1e-4 * template_squares && norm.is_finite();
+        is_sound.then(|| {
+            [down, right]
+                .map(|slope| (with_template(slope) - with_template(value) * with_window(slope) / spread) / norm)
+        })
     }
 
     /// For the shifted window and its two slopes: their sums alone, times the window, and times the template.

@@ -20,7 +20,9 @@ pub(super) fn is_bmp(head: &[u8]) -> bool {
 
 /// Checks the size in the header, and returns that of the decoded samples.
 pub(super) fn decoded_bytes(head: &[u8], file_len: u64) -> Result<usize> {
-    let field = |offset: usize, len: usize| Ok::<_, Cause>(unsigned(head.get(offset..offset + len).ok_or(Cause::Truncated)?, false));
+    let field = |offset: usize, len: usize| {
+        Ok::<_, Cause>(unsigned(head.get(offset..offset + len).ok_or(Cause::Truncated)?, false))
+    };
     let (cols, rows, bits, compression) = match head[14] {
         12 => (field(18, 2)?, field(20, 2)?, field(24, 2)?, 0),
         _ => (field(18, 4)?, u64::from((field(22, 4)? as i32).unsigned_abs()), field(28, 2)?, field(30, 4)?),

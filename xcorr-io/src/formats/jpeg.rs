@@ -17,7 +17,8 @@ pub(super) const TYPICAL_RATIO: usize = 16;
 
 /// Decodes a stream to its components as they are stored, and says whether it calls them RGB.
 pub(super) fn decode(bytes: &[u8], pool: &Pool) -> Result<(Raster, bool)> {
-    let failure = |error: DecodeErrors| cause!("the JPEG data cannot be read: {}", error.to_string().trim().trim_matches('"'));
+    let failure =
+        |error: DecodeErrors| cause!("the JPEG data cannot be read: {}", error.to_string().trim().trim_matches('"'));
     // The decoder pads a stream that ends early. A whole one has an end marker after its last scan's start.
     let last = |marker: u8| bytes.windows(2).rposition(|pair| pair == [0xFF, marker]);
     if last(0xD9) < last(0xDA) && !has_trailer(bytes) {

@@ -53,7 +53,8 @@ pub(crate) fn is_image(path: &Path) -> bool {
 pub(crate) fn has_image_extension(name: &str) -> bool {
     const EXTENSIONS: [&str; 14] =
         ["tif", "tiff", "btf", "tf8", "png", "jpg", "jpeg", "bmp", "mrc", "mrcs", "map", "st", "rec", "npy"];
-    name.rsplit_once('.').is_some_and(|(_, extension)| EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)))
+    name.rsplit_once('.')
+        .is_some_and(|(_, extension)| EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)))
 }
 
 /// Checks a page's claimed size against the limit.
@@ -67,7 +68,9 @@ fn checked_shape(rows: u64, cols: u64) -> Result<(usize, usize)> {
 /// Refuses a header that claims more bytes than `stored` could become at the codec's best `ratio`.
 fn check_plausible(claimed: u64, stored: u64, ratio: u64) -> Result<()> {
     if claimed > stored.saturating_mul(ratio) {
-        refuse!("it is truncated or damaged: its header claims {claimed} bytes of pixels, more than its {stored} bytes can hold");
+        refuse!(
+            "it is truncated or damaged: its header claims {claimed} bytes of pixels, more than its {stored} bytes can hold"
+        );
     }
     Ok(())
 }
@@ -119,7 +122,9 @@ impl ImageFile {
     /// Reads one page as grey pixels.
     pub fn read(&self, page: usize, pool: &Pool) -> Result<Picture, FileError> {
         let read = || match &self.pages {
-            _ if page >= self.page_count() => refuse!("there is no page {page}: it has {}, counted from 0", self.page_count()),
+            _ if page >= self.page_count() => {
+                refuse!("there is no page {page}: it has {}, counted from 0", self.page_count())
+            }
             Pages::Raw(stack) => stack.read(&self.input, page, pool),
             Pages::Tiff(tiff) => tiff.read(&self.input, page, pool),
             Pages::Whole(read, _) => read(&self.input.read(0, self.input.len)?, pool),

@@ -18,7 +18,11 @@ impl<'a> Header<'a> {
     fn new(bytes: &'a [u8]) -> Option<Self> {
         let bytes = bytes.get(..HEADER)?;
         [false, true].map(|big_endian| Self { bytes, big_endian }).into_iter().min_by_key(|header| {
-            (header.word(3) > 0xFFFF, header.word(16) > 0xFFFF, (0..3).map(|index| u128::from(header.word(index))).product::<u128>())
+            (
+                header.word(3) > 0xFFFF,
+                header.word(16) > 0xFFFF,
+                (0..3).map(|index| u128::from(header.word(index))).product::<u128>(),
+            )
         })
     }
 
@@ -48,14 +52,16 @@ impl<'a> Header<'a> {
 }
 
 pub(super) fn is_stamped(head: &[u8]) -> bool {
-    matches!(head.get(208..212), Some(b"MAP " | b"MAP\0")) && Header::new(head).is_some_and(|header| header.word(3) <= 101)
+    matches!(head.get(208..212), Some(b"MAP " | b"MAP\0"))
+        && Header::new(head).is_some_and(|header| header.word(3) <= 101)
 }
 
 /// Files from before 2000 have no stamp. They are known by a header that accounts for the file's length.
 pub(super) fn is_mrc(head: &[u8], file_len: u64) -> bool {
     let fits = |header: Header<'_>| {
         let (sample, channels) = header.pixel()?;
-        let bytes = (0..3).try_fold((sample.bytes * channels) as u64, |bytes, index| bytes.checked_mul(header.word(index)))?;
+        let bytes =
+            (0..3).try_fold((sample.bytes * channels) as u64, |bytes, index| bytes.checked_mul(header.word(index)))?;
         Some(bytes > 0 && bytes.checked_add(header.data_offset())? == file_len)
     };
     is_stamped(head) || Header::new(head).and_then(fits) == Some(true)

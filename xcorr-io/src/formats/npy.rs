@@ -44,7 +44,8 @@ impl Header {
             rest if rest.starts_with("False") => false,
             _ => return Err(damaged("fortran_order")),
         };
-        let (shape, _) = value("shape")?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(|| damaged("shape"))?;
+        let (shape, _) =
+            value("shape")?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or_else(|| damaged("shape"))?;
         let lengths = shape.split(',').map(|len| len.trim().trim_end_matches('L')).filter(|len| !len.is_empty());
         Ok(Self {
             data_offset: end as u64,

@@ -39,7 +39,10 @@ impl RawStack {
 
     /// Fails unless the file holds every page.
     pub fn checked(self, input: &Input) -> Result<Self> {
-        input.check_holds(self.offset, (self.pages as u64).checked_mul(self.page_bytes() as u64).ok_or(Cause::Truncated)?)?;
+        input.check_holds(
+            self.offset,
+            (self.pages as u64).checked_mul(self.page_bytes() as u64).ok_or(Cause::Truncated)?,
+        )?;
         Ok(self)
     }
 
@@ -58,7 +61,8 @@ impl RawStack {
     }
 
     pub fn read(&self, input: &Input, page: usize, pool: &Pool) -> Result<Picture> {
-        let mut raster = Raster { column_major: self.column_major, ..Raster::new(pool, self.shape, self.sample, self.channels)? };
+        let mut raster =
+            Raster { column_major: self.column_major, ..Raster::new(pool, self.shape, self.sample, self.channels)? };
         if self.column_major && self.pages > 1 && self.page_bytes() > 0 {
             self.read_interleaved(input, page, &mut raster.data)?;
         } else {

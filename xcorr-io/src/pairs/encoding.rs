@@ -8,8 +8,22 @@ use crate::error::{Result, cause, refuse};
 
 /// Windows' code pages, the most common first, and the Mac's.
 static CODE_PAGES: [&Encoding; 16] = [
-    WINDOWS_1252, WINDOWS_1250, WINDOWS_1251, WINDOWS_1253, WINDOWS_1254, WINDOWS_1255, WINDOWS_1256, WINDOWS_1257,
-    WINDOWS_1258, WINDOWS_874, SHIFT_JIS, GBK, EUC_KR, BIG5, IBM866, MACINTOSH,
+    WINDOWS_1252,
+    WINDOWS_1250,
+    WINDOWS_1251,
+    WINDOWS_1253,
+    WINDOWS_1254,
+    WINDOWS_1255,
+    WINDOWS_1256,
+    WINDOWS_1257,
+    WINDOWS_1258,
+    WINDOWS_874,
+    SHIFT_JIS,
+    GBK,
+    EUC_KR,
+    BIG5,
+    IBM866,
+    MACINTOSH,
 ];
 
 /// The texts that the bytes may be: one for Unicode, else one for each code page. There is at least one.
@@ -33,7 +47,9 @@ pub(super) fn readings(bytes: &[u8]) -> Result<Box<dyn Iterator<Item = Cow<'_, s
     }
     Ok(match unicode {
         Some(text) => Box::new(std::iter::once(text)),
-        None => Box::new(CODE_PAGES.iter().filter_map(|page| page.decode_without_bom_handling_and_without_replacement(bytes))),
+        None => Box::new(
+            CODE_PAGES.iter().filter_map(|page| page.decode_without_bom_handling_and_without_replacement(bytes)),
+        ),
     })
 }
 

@@ -71,5 +71,8 @@ fn quoted(text: &str) -> Option<(Cow<'_, str>, &str)> {
         is_escaped = true;
     }
     let field = body[..end].trim_matches(is_blank);
-    Some((if is_escaped { field.replace(&close.repeat(2), close).into() } else { field.into() }, &body[end + close.len()..]))
+    Some((
+        if is_escaped { field.replace(&close.repeat(2), close).into() } else { field.into() },
+        &body[end + close.len()..],
+    ))
 }

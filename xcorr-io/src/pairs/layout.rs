@@ -71,14 +71,16 @@ fn columns_of(header: &[Cow<'_, str>]) -> Result<Option<[usize; 2]>, String> {
 /// A header's fields. It may use another separator than the rows, as `numpy.savetxt` lets it.
 fn header_fields(line: &str, separator: char) -> Vec<Cow<'_, str>> {
     let mut fields = Vec::new();
-    let is_split = std::iter::once(separator).chain(SEPARATORS).any(|by| split(line, by, &mut fields).is_ok() && fields.len() > 1);
+    let is_split =
+        std::iter::once(separator).chain(SEPARATORS).any(|by| split(line, by, &mut fields).is_ok() && fields.len() > 1);
     if is_split { fields } else { Vec::new() }
 }
 
 /// Whether a line is a comment, and not a row that starts with a file such as `#1.tif`.
 fn is_comment(line: &str, separator: char, is_listed: Test<'_>) -> bool {
     let mut fields = Vec::new();
-    comment(line).is_some() && !(split(line, separator, &mut fields).is_ok() && fields.first().is_some_and(|name| is_listed(name)))
+    comment(line).is_some()
+        && !(split(line, separator, &mut fields).is_ok() && fields.first().is_some_and(|name| is_listed(name)))
 }
 
 impl Layout {
@@ -86,15 +88,20 @@ impl Layout {
     pub fn detect(text: &str, is_key: Test<'_>, is_listed: Test<'_>) -> Result<Self> {
         let mut fields = Vec::new();
         let mut keys_in = |line, separator| match split(line, separator, &mut fields) {
-            Ok(()) if !is_comment(line, separator, is_listed) => (fields.iter().filter(|field| is_key(field)).count(), fields.len()),
+            Ok(()) if !is_comment(line, separator, is_listed) => {
+                (fields.iter().filter(|field| is_key(field)).count(), fields.len())
+            }
             _ => (0, 0),
         };
         let has_content = |line: &str| line.contains(|c: char| c.is_alphanumeric());
-        let sample: Vec<_> = lines(text).filter(|(_, line)| has_content(line) && comment(line).is_none()).take(SAMPLE).collect();
+        let sample: Vec<_> =
+            lines(text).filter(|(_, line)| has_content(line) && comment(line).is_none()).take(SAMPLE).collect();
         let rows_with = SEPARATORS.map(|by| sample.iter().filter(|(_, line)| keys_in(line, by).0 >= 2).count());
         let most = rows_with.iter().max().copied().unwrap_or(0);
-        let separator = SEPARATORS.into_iter().zip(rows_with).find(|&(_, rows)| rows == most && most > 0).map_or(',', |(by, _)| by);
-        let mut widths: Vec<usize> = sample.iter().map(|(_, line)| keys_in(line, separator)).filter(|row| row.0 >= 2).map(|row| row.1).collect();
+        let separator =
+            SEPARATORS.into_iter().zip(rows_with).find(|&(_, rows)| rows == most && most > 0).map_or(',', |(by, _)| by);
+        let mut widths: Vec<usize> =
+            sample.iter().map(|(_, line)| keys_in(line, separator)).filter(|row| row.0 >= 2).map(|row| row.1).collect();
         widths.sort_unstable();
         let width = widths.get(widths.len() / 2).copied().unwrap_or(2);
 
@@ -109,7 +116,8 @@ impl Layout {
             // pandas heads unnamed columns with their numbers.
             let is_numbered = header.is_none() && names.iter().map(|name| &**name).eq(["", "0", "1"]);
             let is_named = (0..2).all(|side| names.iter().any(|name| naming(name, side).is_some() && !is_key(name)));
-            let fits = names.len() == width || (!is_comment && (names.len() + 1 == width || is_named && names.len() > width));
+            let fits =
+                names.len() == width || (!is_comment && (names.len() + 1 == width || is_named && names.len() > width));
             if keys >= 2 && (keys == len || len == width || header.is_some()) && !is_numbered {
                 first_line = number;
                 break;
@@ -122,33 +130,45 @@ impl Layout {
         // A line with an id on it that no header follows is a row, and its error will say what is wrong with it.
         let first_line = match (doubtful, &header, sample.first()) {
             (Some(number), ..) => number,
-            (None, None, Some((number, _))) if first_line == usize::MAX => refuse!("line {number}: expected two columns, image and template"),
+            (None, None, Some((number, _))) if first_line == usize::MAX => {
+                refuse!("line {number}: expected two columns, image and template")
+            }
             (None, Some((number, _)), _) if first_line == usize::MAX => number + 1,
             _ => first_line,
         };
 
         let Some((number, mut header)) = header else {
             if width > 2 {
-                refuse!("line {first_line}: there are {width} columns and no header; name the image and template columns in one");
+                refuse!(
+                    "line {first_line}: there are {width} columns and no header; name the image and template columns in one"
+                );
             }
             return Ok(Self { separator, first_line, columns: [0, 1], width, header: Vec::new() });
         };
         let repeated = header.iter().map(|name| name.to_string()).collect();
         if header.len() + 1 == width {
-            header = with_unnamed_column(header, &sample, first_line, separator).map_err(|cause| cause!("line {number}: {cause}"))?;
+            header = with_unnamed_column(header, &sample, first_line, separator)
+                .map_err(|cause| cause!("line {number}: {cause}"))?;
         }
         let columns = columns_of(&header).map_err(|cause| cause!("line {number}: {cause}"))?;
-        let columns = columns.ok_or_else(|| cause!("line {number}: the header does not name an image and a template column"))?;
+        let columns =
+            columns.ok_or_else(|| cause!("line {number}: the header does not name an image and a template column"))?;
         Ok(Self { separator, first_line, columns, width: header.len(), header: repeated })
     }
 
     /// The lines that may be rows, with their numbers.
     pub fn data_lines<'a>(&'a self, text: &'a str, is_listed: Test<'a>) -> impl Iterator<Item = (usize, &'a str)> {
-        lines(text).filter(move |&(number, line)| number >= self.first_line && !is_comment(line, self.separator, is_listed))
+        lines(text)
+            .filter(move |&(number, line)| number >= self.first_line && !is_comment(line, self.separator, is_listed))
     }
 
     /// A row's image and template; `None` for an empty row or a repeat of the header.
-    pub fn pick<'a, 'f>(&self, line: &'a str, fields: &'f mut Vec<Cow<'a, str>>, is_listed: Test<'_>) -> Result<Option<[&'f str; 2]>, String> {
+    pub fn pick<'a, 'f>(
+        &self,
+        line: &'a str,
+        fields: &'f mut Vec<Cow<'a, str>>,
+        is_listed: Test<'_>,
+    ) -> Result<Option<[&'f str; 2]>, String> {
         split(line, self.separator, fields)?;
         if fields.is_empty() || (fields.iter().eq(self.header.iter()) && !fields.iter().any(|name| is_listed(name))) {
             return Ok(None);
@@ -158,7 +178,11 @@ impl Layout {
         }
         match self.columns.map(|column| fields.get(column).map(|field| &**field).filter(|field| !field.is_empty())) {
             [Some(image), Some(template)] => Ok(Some([image, template])),
-            [image, _] => Err(format!("the {} is missing from {:?}", if image.is_none() { "image" } else { "template" }, excerpt(line))),
+            [image, _] => Err(format!(
+                "the {} is missing from {:?}",
+                if image.is_none() { "image" } else { "template" },
+                excerpt(line)
+            )),
         }
     }
 }
@@ -180,9 +204,12 @@ fn with_unnamed_column<'a>(
 ) -> Result<Vec<Cow<'a, str>>, String> {
     let mut fields = Vec::new();
     let rows = sample.iter().filter(|(number, _)| *number >= first_line);
-    let leading: Option<Vec<usize>> =
-        rows.map(|(_, line)| split(line, separator, &mut fields).ok().and_then(|()| fields.first()?.parse().ok())).collect();
-    if !leading.is_some_and(|numbers| numbers[0] <= 1 && numbers.windows(2).all(|pair| pair[1].wrapping_sub(pair[0]) == 1)) {
+    let leading: Option<Vec<usize>> = rows
+        .map(|(_, line)| split(line, separator, &mut fields).ok().and_then(|()| fields.first()?.parse().ok()))
+        .collect();
+    if !leading
+        .is_some_and(|numbers| numbers[0] <= 1 && numbers.windows(2).all(|pair| pair[1].wrapping_sub(pair[0]) == 1))
+    {
         return Err(format!("the header has {} names, but the rows have one column more", header.len()));
     }
     header.insert(0, "".into());

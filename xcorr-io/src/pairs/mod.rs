@@ -96,9 +96,10 @@ impl<'a> Builder<'a> {
                 let place = match &label {
                     Label::Id(id) => self.collections[side].find_number(*id).map(Some),
                     Label::Name(name) => self.collections[side].find_name(name).and_then(|place| match place {
-                        None if !name.contains(['.', '/', '\\']) || numbers::looks_numeric(name) => {
-                            Err(format!("{name:?} is neither an id nor a file in {}", self.collections[side].name().display()))
-                        }
+                        None if !name.contains(['.', '/', '\\']) || numbers::looks_numeric(name) => Err(format!(
+                            "{name:?} is neither an id nor a file in {}",
+                            self.collections[side].name().display()
+                        )),
                         place => Ok(place),
                     }),
                 };
@@ -125,7 +126,9 @@ impl Pairs {
         let Builder { columns, places, .. } = parsed.map_err(|cause| cause.in_file(path))?;
         let [image_places, template_places] = [(images, 0), (templates, 1)].map(|(collection, side)| {
             let labelled = places[side].iter().zip(&columns[side].labels);
-            labelled.map(|(place, label)| place.unwrap_or_else(|| collection.add_unlisted(&label.to_string()))).collect::<Vec<_>>()
+            labelled
+                .map(|(place, label)| place.unwrap_or_else(|| collection.add_unlisted(&label.to_string())))
+                .collect::<Vec<_>>()
         });
         let rows = columns[0].rows.iter().zip(&columns[1].rows);
         let places = rows.map(|(&image, &template)| (image_places[image as usize], template_places[template as usize]));
@@ -156,7 +159,9 @@ fn parse<'a>(bytes: &[u8], collections: [&'a Collection; 2]) -> Result<Builder<'
         match &best {
             Ok(best) if best.unlisted() < other.unlisted() => {}
             Ok(best) if best.unlisted() == other.unlisted() && best.places == other.places => {}
-            Ok(best) if best.unlisted() == other.unlisted() => refuse!("its names fit other files in another code page; save it as UTF-8"),
+            Ok(best) if best.unlisted() == other.unlisted() => {
+                refuse!("its names fit other files in another code page; save it as UTF-8")
+            }
             _ => best = Ok(other),
         }
     }
@@ -210,7 +215,8 @@ fn parse_npy<'a>(bytes: &[u8], collections: [&'a Collection; 2]) -> Result<Build
             (Kind::Float, 4) => f64::from(f32::from_bits(bits as u32)),
             (Kind::Float, _) => f64::from_bits(bits),
         };
-        let id = if header.sample.kind != Kind::Float && value >= 0.0 { Ok(bits as usize) } else { numbers::whole(value) };
+        let id =
+            if header.sample.kind != Kind::Float && value >= 0.0 { Ok(bits as usize) } else { numbers::whole(value) };
         id.and_then(|id| builder.push(side, Label::Id(id))).map_err(|cause| cause!("row {row}: {cause}"))?;
     }
     Ok(builder)

@@ -36,7 +36,9 @@ impl Spellings {
         if self.first_doubtful.is_none() && value > 0.0 && matches!(field.split_once(['.', ',']), Some((_, "000"))) {
             self.first_doubtful = Some((line, field.to_owned()));
         }
-        whole(value).map(Some).map_err(|_| format!("{field} is not an id: ids are whole numbers from 0, with no thousands separator"))
+        whole(value)
+            .map(Some)
+            .map_err(|_| format!("{field} is not an id: ids are whole numbers from 0, with no thousands separator"))
     }
 
     pub fn check(self) -> Result<()> {

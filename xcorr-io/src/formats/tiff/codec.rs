@@ -34,7 +34,10 @@ impl Codec {
             2 => Self::Fax { mode: EncodingMode::Group3_1D, has_line_markers: false },
             3 => {
                 let is_2d = directory.number_or(tag::GROUP_3_OPTIONS, 0)? & 1 != 0;
-                Self::Fax { mode: if is_2d { EncodingMode::Group3_2D } else { EncodingMode::Group3_1D }, has_line_markers: true }
+                Self::Fax {
+                    mode: if is_2d { EncodingMode::Group3_2D } else { EncodingMode::Group3_1D },
+                    has_line_markers: true,
+                }
             }
             4 => Self::Fax { mode: EncodingMode::Group4, has_line_markers: false },
             5 => Self::Lzw,
@@ -42,7 +45,9 @@ impl Codec {
             8 | 32946 => Self::Deflate,
             32773 => Self::PackBits,
             34926 | 50000 => Self::Zstd,
-            other => refuse!("unsupported TIFF compression {other}: LZW, deflate, zstd, PackBits, JPEG and fax are read"),
+            other => {
+                refuse!("unsupported TIFF compression {other}: LZW, deflate, zstd, PackBits, JPEG and fax are read")
+            }
         })
     }
 
@@ -68,9 +73,12 @@ impl Codec {
             Self::Deflate => {
                 let mut decoder = flate2::bufread::ZlibDecoder::new(stored);
                 // Reading on to the end makes the decoder compare the checksum.
-                decoder.read_exact(out).is_ok() && !decoder.read(&mut [0]).is_err_and(|e| e.kind() == std::io::ErrorKind::InvalidInput)
+                decoder.read_exact(out).is_ok()
+                    && !decoder.read(&mut [0]).is_err_and(|e| e.kind() == std::io::ErrorKind::InvalidInput)
             }
-            Self::Zstd => zstd::stream::read::Decoder::with_buffer(stored).and_then(|mut decoder| decoder.read_exact(out)).is_ok(),
+            Self::Zstd => {
+                zstd::stream::read::Decoder::with_buffer(stored).and_then(|mut decoder| decoder.read_exact(out)).is_ok()
+            }
             Self::PackBits => unpack_bits(stored, out).is_some(),
             Self::Jpeg { tables } => return decode_jpeg(tables, stored, extent, out, pool),
             Self::Fax { mode, has_line_markers } => fax(*mode, *has_line_markers, stored, extent, out),
@@ -119,7 +127,10 @@ fn decode_jpeg(tables: &[u8], stored: &[u8], extent: Extent, out: &mut [u8], poo
         _ => stored.to_vec(),
     };
     let (raster, _) = jpeg::decode(&joined, pool)?;
-    if raster.shape.0 < extent.rows || raster.shape.1 != extent.cols || raster.channels * extent.cols != extent.row_bytes {
+    if raster.shape.0 < extent.rows
+        || raster.shape.1 != extent.cols
+        || raster.channels * extent.cols != extent.row_bytes
+    {
         refuse!("unsupported TIFF: its JPEG data does not have the size and depth of its strip or tile");
     }
     out.copy_from_slice(&raster.data[..out.len()]);

@@ -80,7 +80,9 @@ impl<'a> Directory<'a> {
     fn values(&self, tag: u16, most: u64) -> Result<Option<(Vec<u8>, usize)>> {
         let Flavour { big_endian, word } = self.flavour;
         let mut entries = self.entries.chunks_exact(self.flavour.entry_len());
-        let Some(entry) = entries.find(|entry| unsigned(&entry[..2], big_endian) == u64::from(tag)) else { return Ok(None) };
+        let Some(entry) = entries.find(|entry| unsigned(&entry[..2], big_endian) == u64::from(tag)) else {
+            return Ok(None);
+        };
         let size: u64 = match unsigned(&entry[2..4], big_endian) {
             1 | 2 | 6 | 7 => 1,
             3 | 8 => 2,
@@ -91,7 +93,11 @@ impl<'a> Directory<'a> {
         let (count, value) = (unsigned(&entry[4..4 + word], big_endian), &entry[4 + word..]);
         let wanted = count.min(most).saturating_mul(size);
         let is_inline = count.saturating_mul(size) <= word as u64;
-        let bytes = if is_inline { value[..wanted as usize].to_vec() } else { self.input.read(unsigned(value, big_endian), wanted)? };
+        let bytes = if is_inline {
+            value[..wanted as usize].to_vec()
+        } else {
+            self.input.read(unsigned(value, big_endian), wanted)?
+        };
         Ok(Some((bytes, size as usize)))
     }
 

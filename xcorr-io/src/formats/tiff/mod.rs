@@ -48,7 +48,8 @@ pub(super) fn open(input: &Input) -> Result<Pages> {
             // Over 4 GB, ImageJ writes one directory and the pages back to back.
             return Ok(Pages::Raw(Page::new(&directory, true)?.into_stack(count)?.checked(input)?));
         }
-        let is_preview = directory.number_or(tag::NEW_SUBFILE_TYPE, 0)? & 1 != 0 || directory.number_or(tag::SUBFILE_TYPE, 1)? == 2;
+        let is_preview =
+            directory.number_or(tag::NEW_SUBFILE_TYPE, 0)? & 1 != 0 || directory.number_or(tag::SUBFILE_TYPE, 1)? == 2;
         if !is_preview {
             let pixels = directory.number_or(tag::WIDTH, 0)?.saturating_mul(directory.number_or(tag::HEIGHT, 0)?);
             let sample_bytes = directory.number_or(tag::BITS, 1)?.div_ceil(8);

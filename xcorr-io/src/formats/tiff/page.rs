@@ -48,7 +48,13 @@ fn packing(directory: &Directory<'_>, channels: u64, codec: &Codec) -> Result<Pa
     Ok(Packing { sample, bits, channels, predictor, big_endian: directory.flavour.big_endian })
 }
 
-fn colour(directory: &Directory<'_>, channels: u64, packing: &Packing, codec: &Codec, is_imagej: bool) -> Result<Colour> {
+fn colour(
+    directory: &Directory<'_>,
+    channels: u64,
+    packing: &Packing,
+    codec: &Codec,
+    is_imagej: bool,
+) -> Result<Colour> {
     let default = if channels >= 3 { 2 } else { u64::from(!matches!(codec, Codec::Fax { .. })) };
     Ok(match directory.number_or(tag::PHOTOMETRIC, default)? {
         0 => Colour::Inverted(packing.bits as u32),
@@ -61,11 +67,15 @@ fn colour(directory: &Directory<'_>, channels: u64, packing: &Packing, codec: &C
             if table.len() != 3 * count {
                 refuse!("the TIFF is damaged: its palette is missing or too short");
             }
-            Colour::Palette((0..count).map(|index| luma([0, 1, 2].map(|band| table[band * count + index] as f64))).collect())
+            Colour::Palette(
+                (0..count).map(|index| luma([0, 1, 2].map(|band| table[band * count + index] as f64))).collect(),
+            )
         }
         // The Y of YCbCr is the grey that is wanted.
         6 if matches!(codec, Codec::Jpeg { .. }) || directory.numbers(tag::SUBSAMPLING, 2)? == [1, 1] => Colour::Grey,
-        other => refuse!("unsupported TIFF colour model {other} with {channels} channel(s): grey, RGB and palettes are read"),
+        other => {
+            refuse!("unsupported TIFF colour model {other} with {channels} channel(s): grey, RGB and palettes are read")
+        }
     })
 }
 
@@ -82,7 +92,11 @@ impl Page {
         let planes = if packing.channels == 1 && colour == Colour::Rgb { 3 } else { 1 };
 
         let (rows, cols) = match directory.number_or(tag::TILE_WIDTH, 0)? {
-            0 => (directory.number_or(tag::ROWS_PER_STRIP, u64::MAX)?.wrapping_sub(1).min(shape.0 as u64 - 1) as usize + 1, shape.1),
+            0 => (
+                directory.number_or(tag::ROWS_PER_STRIP, u64::MAX)?.wrapping_sub(1).min(shape.0 as u64 - 1) as usize
+                    + 1,
+                shape.1,
+            ),
             cols => checked_shape(directory.number_or(tag::TILE_HEIGHT, 0)?.max(1), cols)?,
         };
         let chunk = Extent { rows, cols, row_bytes: (cols * packing.channels * packing.bits).div_ceil(8) };
@@ -98,7 +112,11 @@ impl Page {
             _ => either(tag::TILE_LENGTHS, tag::STRIP_LENGTHS)?,
         };
         if offsets.len() != count || lengths.len() != count || offsets.contains(&0) {
-            refuse!("the TIFF is truncated or damaged: its header claims {} x {} pixels, but lists too few strips or tiles", shape.0, shape.1);
+            refuse!(
+                "the TIFF is truncated or damaged: its header claims {} x {} pixels, but lists too few strips or tiles",
+                shape.0,
+                shape.1
+            );
         }
         let bits_reversed = directory.number_or(tag::FILL_ORDER, 1)? == 2;
         Ok(Self { shape, chunk, offsets, lengths, planes, packing, codec, colour, bits_reversed })
@@ -118,8 +136,10 @@ impl Page {
         if !self.is_plain() {
             refuse!("its ImageJ header claims {pages} images, but it has one directory and is not a plain stack");
         }
-        let mut stack = RawStack::new(self.offsets[0], [pages, self.shape.0 as u64, self.shape.1 as u64], self.packing.sample)?;
-        (stack.channels, stack.colour, stack.big_endian) = (self.packing.channels, self.colour, self.packing.big_endian);
+        let mut stack =
+            RawStack::new(self.offsets[0], [pages, self.shape.0 as u64, self.shape.1 as u64], self.packing.sample)?;
+        (stack.channels, stack.colour, stack.big_endian) =
+            (self.packing.channels, self.colour, self.packing.big_endian);
         Ok(stack)
     }
 
@@ -139,7 +159,13 @@ impl Page {
         let read_band = |(index, band): (usize, &mut [u8])| self.read_band(input, index, band, pool);
         if is_on_worker() && raster.data.len() > 1 << 20 {
             // The first error in the file's order, so that the message does not depend on the threads.
-            raster.data.par_chunks_mut(band_bytes).enumerate().map(read_band).find_first(Result::is_err).unwrap_or(Ok(()))?;
+            raster
+                .data
+                .par_chunks_mut(band_bytes)
+                .enumerate()
+                .map(read_band)
+                .find_first(Result::is_err)
+                .unwrap_or(Ok(()))?;
         } else {
             raster.data.chunks_mut(band_bytes).enumerate().try_for_each(read_band)?;
         }
@@ -162,7 +188,8 @@ impl Page {
                 stored.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
             }
             self.codec.decode(&stored, extent, &mut chunk, pool)?;
-            for (row, out) in chunk.chunks_exact_mut(extent.row_bytes).zip(band.chunks_exact_mut(self.shape.1 * pixel)) {
+            for (row, out) in chunk.chunks_exact_mut(extent.row_bytes).zip(band.chunks_exact_mut(self.shape.1 * pixel))
+            {
                 self.packing.decode_row(row, &mut samples);
                 let out = &mut out[column * extent.cols * pixel..];
                 if self.planes == 1 {

@@ -67,7 +67,8 @@ impl Packing {
             }
             pending_bits -= self.bits;
             let (highest, spare) = (((pending >> pending_bits) as u64) << (64 - self.bits), 64 - self.bits);
-            let value = if self.sample.kind == Kind::Signed { (highest as i64 >> spare) as u64 } else { highest >> spare };
+            let value =
+                if self.sample.kind == Kind::Signed { (highest as i64 >> spare) as u64 } else { highest >> spare };
             sample.copy_from_slice(&value.to_le_bytes()[..sample.len()]);
         }
         self.sample.make_native(out, false);
