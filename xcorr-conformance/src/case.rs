@@ -13,6 +13,7 @@ pub struct Settings {
     pub crop: (usize, usize),
     pub normalize_input: bool,
     pub eps: Option<f64>,
+    pub min_overlap: Option<f64>,
 }
 
 impl Settings {
@@ -28,6 +29,7 @@ impl Settings {
             .crop(self.crop.0, self.crop.1)
             .normalize_input(self.normalize_input)
             .eps(self.eps)
+            .min_overlap(self.min_overlap)
     }
 }
 
@@ -48,7 +50,9 @@ impl Case<'_> {
     pub fn check(&self, matcher: &Matcher) {
         let Self { name, image, template, settings } = self;
         let context = format!("{name}: {:?} by {:?}, {settings:?}", image.pixels().shape(), template.pixels().shape());
-        let reference = Reference::new(&with_holes(*image), &with_holes(*template), settings);
+        let has_mask = image.mask().is_some() || template.mask().is_some();
+        let spelled_out = Settings { min_overlap: settings.min_overlap.or(has_mask.then_some(0.3)), ..*settings };
+        let reference = Reference::new(&with_holes(*image), &with_holes(*template), &spelled_out);
         let options = settings.options();
 
         let peak = matcher.peak(image, template, &options).unwrap_or_else(|error| panic!("{context}: {error}"));

@@ -37,7 +37,13 @@ pub fn random_settings(rng: &mut Rng, image: (usize, usize), template: (usize, u
     let normalize_input = rng.u8(..3) == 0;
     // After normalizing, a typical denominator is the template's area.
     let typical = (template.0 * template.1) as f64 * if normalize_input { 1.0 } else { 10f64.powi(rng.i32(0..7)) };
-    Settings { mode, crop, normalize_input, eps: (rng.u8(..4) == 0).then(|| typical * (0.3 + rng.f64())) }
+    Settings {
+        mode,
+        crop,
+        normalize_input,
+        eps: (rng.u8(..4) == 0).then(|| typical * (0.3 + rng.f64())),
+        min_overlap: None,
+    }
 }
 
 /// Small pairs of every kind.

@@ -6,8 +6,10 @@
 //! xcorr_conformance::suite!(xcorr_core::Matcher::builder(MyBackend));
 //! ```
 
+pub mod alignment;
 mod case;
 pub mod checks;
+pub mod gpu;
 pub mod reference;
 pub mod scenes;
 
@@ -17,7 +19,7 @@ pub use crate::case::{Case, Settings};
 #[macro_export]
 macro_rules! suite {
     ($builder:expr) => {
-        $crate::suite!($builder;
+        $crate::suite!($builder; checks:
             random_shapes_types_strides_and_options,
             images_of_many_tiles,
             offsets_and_extreme_scales,
@@ -27,11 +29,19 @@ macro_rules! suite {
             batches_do_not_depend_on_workers_grouping_or_company,
             bad_pairs_fail_alone,
         );
+        $crate::suite!($builder; alignment:
+            masks_and_overlaps,
+            mask_values_and_closing,
+            lesser_peaks_and_quality,
+            subpixel_shifts_of_a_binned_scene,
+            angles_of_a_turned_scene,
+            a_grid_on_a_known_warp,
+        );
     };
-    ($builder:expr; $($check:ident,)*) => {$(
+    ($builder:expr; $module:ident: $($check:ident,)*) => {$(
         #[test]
         fn $check() {
-            $crate::checks::$check(&|| $builder);
+            $crate::$module::$check(&|| $builder);
         }
     )*};
 }

@@ -15,6 +15,10 @@ pub struct Cell {
     pub score: Option<f64>,
     /// The window's standard deviation over the image's.
     pub contrast: f64,
+    /// The pixels that count.
+    pub overlap: usize,
+    /// Whether they are too few.
+    pub is_excluded: bool,
 }
 
 /// The whole searched region.
@@ -59,7 +63,7 @@ fn span(mode: Mode, image: usize, template: usize, crop: usize) -> (usize, usize
 }
 
 impl Reference {
-    /// Scores every cell.
+    /// Scores every cell. With `min_overlap`, NaN pixels and the outside are invalid.
     pub fn new(image: &Array2<f64>, template: &Array2<f64>, settings: &Settings) -> Self {
         let (image, image_unit, image_deviation) = scaled(image, settings.normalize_input);
         let (template, template_unit, template_deviation) = scaled(template, settings.normalize_input);
@@ -68,13 +72,20 @@ impl Reference {
         let (left, width) = span(settings.mode, image.ncols(), cols, settings.crop.1);
 
         let (mut a, mut b) = (Vec::new(), Vec::new());
-        let cells = Array2::from_shape_fn((height, width), |(y, x)| {
+        let outside = if settings.min_overlap.is_some() { f64::NAN } else { 0.0 };
+        let mut cells = Array2::from_shape_fn((height, width), |(y, x)| {
             a.clear();
             b.clear();
             for ((i, j), &value) in template.indexed_iter() {
                 let at = ((top + y + i + 1).wrapping_sub(rows), (left + x + j + 1).wrapping_sub(cols));
-                a.push(image.get(at).copied().unwrap_or(0.0));
-                b.push(value);
+                let pixel = image.get(at).copied().unwrap_or(outside);
+                if !(pixel + value).is_nan() {
+                    a.push(pixel);
+                    b.push(value);
+                }
+            }
+            if a.is_empty() {
+                return Cell { score: None, contrast: 0.0, overlap: 0, is_excluded: true };
             }
             let (window_deviation, overlap_deviation) = (centre(&mut a), centre(&mut b));
             let denominator = window_deviation * overlap_deviation * a.len() as f64;
@@ -82,14 +93,27 @@ impl Reference {
                 && overlap_deviation > 1e-6 * template_deviation
                 && settings.eps.is_none_or(|eps| denominator * image_unit * template_unit > eps);
             let score = is_scored.then(|| a.iter().zip(&b).map(|(a, b)| a * b).sum::<f64>() / denominator);
-            Cell { score, contrast: window_deviation / image_deviation }
+            Cell { score, contrast: window_deviation / image_deviation, overlap: a.len(), is_excluded: false }
         });
+        let least =
+            settings.min_overlap.unwrap_or(0.0) * cells.iter().map(|cell| cell.overlap).max().unwrap_or(0) as f64;
+        for cell in cells.iter_mut().filter(|cell| (cell.overlap as f64) < least - 1e-9) {
+            (cell.score, cell.is_excluded) = (None, true);
+        }
         Self { cells, origin: (top, left) }
     }
 
     /// The peak's full-surface position and its score.
     pub fn peak(&self) -> ((usize, usize), f64) {
-        let scores = || self.cells.indexed_iter().map(|(at, cell)| (at, cell.score.unwrap_or(0.0)));
+        if self.is_flat() {
+            return (self.origin, 0.0);
+        }
+        let scores = || {
+            self.cells
+                .indexed_iter()
+                .filter(|(_, cell)| !cell.is_excluded)
+                .map(|(at, cell)| (at, cell.score.unwrap_or(0.0)))
+        };
         let best = scores().fold(f64::NEG_INFINITY, |best, (_, score)| best.max(score));
         let ((y, x), score) = scores().find(|&(_, score)| score >= best - TIE).expect("the region is not empty");
         ((self.origin.0 + y, self.origin.1 + x), score)

@@ -1,5 +1,7 @@
 //! Seeded test images.
 
+use std::f64::consts::TAU;
+
 use fastrand::Rng;
 use xcorr_core::AsImage;
 use xcorr_core::ndarray::{Array2, Axis, Slice, s};
@@ -17,6 +19,28 @@ pub fn smooth(rng: &mut Rng, (rows, cols): (usize, usize), passes: usize) -> Arr
         scene = (&scene.slice(s![.., 1..]) + &scene.slice(s![.., ..-1])) / 2.0;
     }
     scene
+}
+
+/// A texture that is known between the pixels too, for shifts and turns without interpolation.
+pub struct Waves(Vec<[f64; 3]>);
+
+impl Waves {
+    /// Random waves of at least `shortest` pixels.
+    pub fn new(rng: &mut Rng, shortest: f64) -> Self {
+        let mut wave = || {
+            let (frequency, (sin, cos)) = (TAU / shortest * rng.f64(), (TAU * rng.f64()).sin_cos());
+            [frequency * sin, frequency * cos, TAU * rng.f64()]
+        };
+        Self((0..60).map(|_| wave()).collect())
+    }
+
+    /// An array whose pixel (y, x) shows the texture at `place(y, x)`.
+    pub fn sample(&self, shape: (usize, usize), place: impl Fn(f64, f64) -> (f64, f64)) -> Array2<f64> {
+        Array2::from_shape_fn(shape, |(y, x)| {
+            let (y, x) = place(y as f64, x as f64);
+            128.0 + 5.0 * self.0.iter().map(|[down, across, phase]| (down * y + across * x + phase).sin()).sum::<f64>()
+        })
+    }
 }
 
 /// The part of a scene with this corner and shape.

@@ -1,5 +1,7 @@
 //! What a GPU provides.
 
+use std::time::Duration;
+
 use crate::candidates::Candidates;
 use crate::error::BoxError;
 use crate::task::Task;
@@ -21,9 +23,13 @@ pub trait Device: Send + Sync {
     /// How many pixels make a call worth its overhead. Small groups are gathered up to this.
     fn appetite(&self) -> usize;
 
-    /// The candidates of every pair, task after task. An error takes the device out of use.
-    fn search(&self, tasks: &[Task<'_>]) -> Result<Vec<Candidates>, BoxError>;
+    /// The candidates of every pair, task after task; `None` for the pairs of a task that is too large for it.
+    /// An error takes the device out of use.
+    fn search(&self, tasks: &[Task<'_>]) -> Result<Vec<Option<Candidates>>, BoxError>;
 
     /// The row-major surface of a task with one template. A cell that may be off by over 1e-4 is NaN.
-    fn surface(&self, task: &Task<'_>) -> Result<Vec<f32>, BoxError>;
+    fn surface(&self, task: &Task<'_>) -> Result<Option<Vec<f32>>, BoxError>;
+
+    /// The time that the device itself has spent so far, if it can tell.
+    fn busy_time(&self) -> Option<Duration>;
 }

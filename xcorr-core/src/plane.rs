@@ -83,7 +83,7 @@ impl<'a> Plane<'a> {
     }
 
     /// Pixels with a spread below this are all equal: whole numbers that are not have a spread of at least 1/2.
-    pub(crate) fn least_spread(&self) -> f64 {
+    pub fn least_spread(&self) -> f64 {
         if self.is_whole { self.stats.mean.unit.powi(2) / 4.0 } else { 0.0 }
     }
 

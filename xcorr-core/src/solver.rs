@@ -82,10 +82,10 @@ impl Solver<'_> {
         for task in tasks {
             let count = task.templates.len();
             let slot = |found| Mutex::new(Some(found));
-            let found: SmallVec<[_; 2]> = match from_card.len() {
-                0 => self.host.search(task, &searches(task)[0], self.crew).map(slot).collect(),
-                _ => from_card.by_ref().take(count).map(slot).collect(),
-            };
+            let mut found: SmallVec<[_; 2]> = from_card.by_ref().take(count).flatten().map(slot).collect();
+            if found.is_empty() {
+                found.extend(self.host.search(task, &searches(task)[0], self.crew).map(slot));
+            }
             self.crew.threads.for_pixels(count * Scorer::cost(task)).each(count, &|index| {
                 let found = lock(&found[index]).take().expect("each pair is settled once");
                 deliver(first + index, self.answer(task.only(index), found));
@@ -117,7 +117,7 @@ impl Solver<'_> {
 
     fn scores(&self, task: Task<'_>) -> Vec<f32> {
         let cards = if self.suits_cards(&task) { self.cards } else { &[] };
-        let from_card = self.all_cards.attempt(cards, self.worker, |card| card.surface(&task));
+        let from_card = self.all_cards.attempt(cards, self.worker, |card| card.surface(&task)).flatten();
         let is_cheap_to_mend =
             |scores: &Vec<f32>| scores.iter().filter(|score| score.is_nan()).count() <= direct_budget(&task);
         let mut scores = from_card.filter(is_cheap_to_mend).unwrap_or_else(|| self.host.surface(&task, self.crew));

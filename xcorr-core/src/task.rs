@@ -1,5 +1,7 @@
 //! One image with templates of one shape: the unit of a device's work, and the geometry that all devices share.
 
+use std::ops::Range;
+
 use smallvec::{SmallVec, smallvec};
 
 use crate::centring::Centring;
@@ -42,7 +44,12 @@ impl<'a> Task<'a> {
 
     /// The same task for one of the templates alone.
     pub fn only(&self, template: usize) -> Task<'a> {
-        Task { templates: &self.templates[template..=template], ..*self }
+        self.part(template..template + 1, self.region)
+    }
+
+    /// The same task for some of the templates, on some of the region.
+    pub fn part(&self, templates: Range<usize>, region: Rect) -> Task<'a> {
+        Task { templates: &self.templates[templates], region, ..*self }
     }
 
     /// Whether only the pixels valid in both count. Otherwise the whole template does, and the outside has a value.

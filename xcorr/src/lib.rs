@@ -36,6 +36,8 @@
 mod setup;
 
 pub use xcorr_core::*;
+#[cfg(feature = "fftw")]
+pub use xcorr_fftw::Planning;
 
 pub use crate::setup::{Backend, Setup};
 

@@ -1,0 +1,218 @@
+//! The checks of what goes beyond one plain peak.
+
+use xcorr_core::ndarray::{Array2, s};
+use xcorr_core::{AsImage, Error, Masked, Mode, Options, Role, Status};
+
+use crate::checks::{Builder, random_settings, seeded};
+use crate::reference::{Reference, TIE};
+use crate::scenes::{AnyArray, Waves, cut, in_any_form, noise, part, smooth};
+use crate::{Case, Settings};
+
+/// Masks on either side or neither, against the reference.
+pub fn masks_and_overlaps(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(10));
+    for round in 0..80 {
+        let shape = if round < 76 { (rng.usize(2..50), rng.usize(2..50)) } else { (rng.usize(300..400), 310) };
+        let most = if round < 76 { 24 } else { 7 };
+        let template_shape = (rng.usize(2..=shape.0.min(most)), rng.usize(2..=shape.1.min(most)));
+        let mut scene = smooth(&mut rng, shape, round % 3);
+        if rng.u8(..3) == 0 {
+            scene.slice_mut(s![..shape.0 / 2, ..]).fill(77.0);
+        }
+        let patch = cut(&mut rng, &scene, template_shape);
+        let [image, template] = [(&scene, round & 1), (&patch, round & 2)].map(|(pixels, is_masked)| -> AnyArray {
+            let (array, share) = (in_any_form(&mut rng, pixels), rng.f64() * 160.0);
+            let mut mask = noise(&mut rng, pixels.dim()).mapv(|value| u8::from(value > share) * 255);
+            mask[(0, 0)] = 1;
+            if is_masked > 0 { Box::new(Masked::new(array, mask)) } else { array }
+        });
+        let min_overlap = (round % 4 == 0 || rng.bool()).then(|| [0.0, 0.1, 0.5, 1.0][rng.usize(..4)]);
+        let settings = Settings { min_overlap, ..random_settings(&mut rng, shape, template_shape) };
+        Case { name: &format!("masked round {round}"), image: &image, template: &template, settings }.check(&matcher);
+    }
+
+    let settings = Settings { min_overlap: Some(0.2), ..Settings::default() };
+    let board = Array2::from_shape_fn((60, 70), |(y, x)| 60000 + ((y + x) % 2) as u16);
+    let holed = Masked::new(&board, noise(&mut rng, board.dim()).mapv(|value| u8::from(value > 20.0)));
+    for image in [&board as &dyn AsImage, &holed] {
+        Case { name: "masked ties", image, template: &board.slice(s![1..13, ..12]), settings }.check(&matcher);
+    }
+}
+
+/// A value masks like a mask, and closing fills pinholes but neither large holes nor the border.
+pub fn mask_values_and_closing(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(11));
+    let scene = noise(&mut rng, (40, 50)) + 1.0;
+    let template = part(&scene, (0, 3), (20, 20)) + noise(&mut rng, (20, 20)) / 4.0;
+    let mut closed = Array2::<u8>::ones(scene.dim());
+    closed.slice_mut(s![12.., ..]).fill(0);
+    let mut pinholed = closed.clone();
+    (pinholed[(4, 9)], pinholed[(0, 15)]) = (0, 0);
+    let peak = |image: &dyn AsImage, options: Options| matcher.peak(&image, &template, &options);
+
+    let expected = peak(&Masked::new(&scene, &pinholed), Options::new()).unwrap();
+    assert_eq!((expected.top, expected.left), (0, 3));
+    for value in [0.0, -7.5, f64::NAN] {
+        let marked = Array2::from_shape_fn(scene.dim(), |at| if pinholed[at] == 0 { value } else { scene[at] });
+        assert_eq!(peak(&marked, Options::new().mask_value(value)).unwrap(), expected);
+    }
+    let filled = peak(&Masked::new(&scene, &pinholed), Options::new().mask_close(1)).unwrap();
+    assert_eq!(filled, peak(&Masked::new(&scene, &closed), Options::new()).unwrap());
+    assert_ne!(filled.score, expected.score);
+
+    let wrong_shape = peak(&Masked::new(&scene, Array2::<u8>::ones((3, 3))), Options::new());
+    assert!(matches!(wrong_shape, Err(Error::MaskShape { role: Role::Image, .. })));
+    let nothing_valid = peak(&Masked::new(&scene, &closed * 0), Options::new());
+    assert!(matches!(nothing_valid, Err(Error::AllMasked { role: Role::Image, .. })));
+}
+
+/// The peak, then the positive local maxima that keep their distance, greedily.
+fn maxima(reference: &Reference, wanted: usize, distance: usize) -> Vec<((usize, usize), f64)> {
+    let score = |at| reference.cells.get(at).and_then(|cell| cell.score).unwrap_or(0.0);
+    let is_maximum = |&(y, x): &(usize, usize)| {
+        (0..9).all(|i| score(((y + i / 3).wrapping_sub(1), (x + i % 3).wrapping_sub(1))) <= score((y, x)) + TIE)
+    };
+    let cells = reference.cells.indexed_iter().map(|(at, _)| at).filter(|&at| score(at) > TIE).filter(is_maximum);
+    let mut open: Vec<_> =
+        cells.map(|(y, x)| ((reference.origin.0 + y, reference.origin.1 + x), score((y, x)))).collect();
+    let mut found = vec![reference.peak()];
+    while found.len() < wanted {
+        let (last, _) = found[found.len() - 1];
+        open.retain(|(at, _)| at.0.abs_diff(last.0).max(at.1.abs_diff(last.1)) >= distance);
+        let best = open.iter().fold(0.0, |best: f64, (_, score)| best.max(*score));
+        let Some(&next) = open.iter().find(|(_, score)| *score >= best - TIE) else { break };
+        found.push(next);
+    }
+    found
+}
+
+/// Ranks, runners-up, curvatures, overlaps, edges and weak rows, against the reference.
+pub fn lesser_peaks_and_quality(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(12));
+    for round in 0..40 {
+        let shape = if round < 37 { (rng.usize(12..80), rng.usize(12..80)) } else { (420, 300) };
+        let (rows, cols) = (rng.usize(4..12), rng.usize(4..12));
+        let mut image = smooth(&mut rng, shape, round % 4);
+        if round % 5 == 4 {
+            image = Array2::from_shape_fn(shape, |(y, x)| image[(y % 11, x % 12)]);
+        }
+        let template = cut(&mut rng, &image, (rows, cols));
+        let min_overlap = (round % 3 == 2).then_some(0.4);
+        let settings = Settings { min_overlap, eps: None, ..random_settings(&mut rng, shape, (rows, cols)) };
+        let (wanted, distance) = (rng.usize(1..9), [1, 3, 20][rng.usize(..3)]);
+        let options = settings.options().peaks(wanted).min_distance(distance).quality(true).min_score(0.6);
+        let best = matcher.peak(&image, &template, &options).unwrap();
+
+        let reference = Reference::new(&image, &template, &settings);
+        let expected = maxima(&reference, wanted + 1, distance);
+        let whole = Settings { mode: Mode::Full, crop: (0, 0), min_overlap: min_overlap.map(|_| 0.0), ..settings };
+        let whole = Reference::new(&image, &template, &whole).cells;
+        assert_eq!(best.ranked().count(), expected.len().min(wanted), "round {round}");
+        for (rank, peak) in best.ranked().enumerate() {
+            let (context, quality) = (format!("round {round}, rank {rank}: {peak:?}"), peak.quality.unwrap());
+            assert_eq!((peak.y, peak.x), expected[rank].0, "{context}");
+            assert!((peak.score - expected[rank].1).abs() < 1e-9, "{context}");
+            assert_eq!(peak.status, if peak.score < 0.6 { Status::Weak } else { Status::Ok });
+            let runner_up = expected.get(rank + 1).map_or(-9.0, |next| next.1);
+            assert!((quality.runner_up.unwrap_or(-9.0) - runner_up).abs() < 1e-9, "{context}");
+
+            let at = |down, right| {
+                let cell = whole.get((peak.y.wrapping_add_signed(down), peak.x.wrapping_add_signed(right)));
+                cell.and_then(|cell| cell.score).unwrap_or(0.0)
+            };
+            let (yy, xx) = (2.0 * at(0, 0) - at(-1, 0) - at(1, 0), 2.0 * at(0, 0) - at(0, -1) - at(0, 1));
+            let xy = (at(1, 1) + at(-1, -1) - at(1, -1) - at(-1, 1)) / 4.0;
+            let gap = ((yy - xx).powi(2) + 4.0 * xy * xy).sqrt();
+            let ridge = if yy + xx > gap { 2.0 * gap / (yy + xx + gap) } else { 1.0 };
+            assert!(
+                (quality.sharpness - (yy + xx) / 2.0).abs() < 1e-5 && (quality.ridge - ridge).abs() < 1e-2,
+                "{context}"
+            );
+
+            let inside =
+                |start: isize, len: usize, image: usize| (start + len as isize).min(image as isize) - start.max(0);
+            let overlap = inside(peak.top, rows, shape.0) * inside(peak.left, cols, shape.1);
+            assert_eq!(quality.overlap, overlap as f64 / (rows * cols) as f64, "{context}");
+            let (y, x) = (peak.y - reference.origin.0, peak.x - reference.origin.1);
+            let (height, width) = reference.cells.dim();
+            assert_eq!(quality.on_edge, y == 0 || x == 0 || y == height - 1 || x == width - 1, "{context}");
+        }
+    }
+}
+
+/// Templates are cut at quarter-pixel shifts by binning 4 x 4, with and without a mask.
+pub fn subpixel_shifts_of_a_binned_scene(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(13));
+    let fine = smooth(&mut rng, (480, 480), 40);
+    let binned = |top: usize, left: usize, side: usize| {
+        Array2::from_shape_fn((side, side), |(y, x)| {
+            fine.slice(s![top + 4 * y.., left + 4 * x..]).slice(s![..4, ..4]).sum()
+        })
+    };
+    let image = binned(0, 0, 120);
+    let mask = Array2::from_shape_fn((64, 64), |(y, x)| u8::from(y + x > 30));
+    for is_masked in [false, true] {
+        let mut squares = 0.0;
+        for quarters in 0..16 {
+            let (top, left) = (4 * rng.usize(..50) + quarters / 4, 4 * rng.usize(..50) + quarters % 4);
+            let template = binned(top, left, 64);
+            let template: AnyArray =
+                if is_masked { Box::new(Masked::new(template, mask.clone())) } else { Box::new(template) };
+            let (y, x) = matcher.peak(&image, &template, &Options::new().subpixel(true)).unwrap().subpixel.unwrap();
+            squares += (y - top as f64 / 4.0).powi(2) + (x - left as f64 / 4.0).powi(2);
+        }
+        assert!((squares / 32.0).sqrt() < 0.01, "an RMS error of {} px", (squares / 32.0).sqrt());
+    }
+}
+
+/// The template shows the scene turned clockwise, so turning it counter-clockwise by as much makes it fit.
+pub fn angles_of_a_turned_scene(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(14));
+    let waves = Waves::new(&mut rng, 7.0);
+    let image = waves.sample((110, 130), |y, x| (y, x));
+    for (degrees, min_overlap) in [(-12.0f64, None), (0.0, None), (7.5, Some(0.5)), (15.0, None)] {
+        let (sin, cos) = degrees.to_radians().sin_cos();
+        let template = waves.sample((41, 50), |y, x| {
+            let (down, right) = (y - 20.0, x - 24.5);
+            (30.25 + 20.0 + down * cos - right * sin, 57.0 + 24.5 + right * cos + down * sin)
+        });
+        let options = Options::new().angles(-15.0, 15.0, 1.5).subpixel(true).min_overlap(min_overlap);
+        let peak = matcher.peak(&image, &template, &options).unwrap();
+        assert_eq!((peak.angle, peak.top, peak.left), (Some(degrees), 30, 57));
+        // Empty corners that counted would cost far more.
+        assert!(peak.score > 0.99, "{peak:?}");
+        assert!(peak.subpixel.is_some_and(|(top, left)| (top - 30.25).hypot(left - 57.0) < 0.03), "{peak:?}");
+        let surface = matcher.surface(&image, &template, &options).unwrap();
+        assert!((f64::from(surface.scores()[(peak.y, peak.x)]) - peak.score).abs() < 1e-6);
+    }
+
+    // A quarter turn counter-clockwise brings the last column to the first row.
+    let square = part(&image, (9, 14), (25, 25));
+    let clockwise = square.slice(s![..;-1, ..]).reversed_axes();
+    let peak = matcher.peak(&image, &clockwise, &Options::new().angles(0.0, 270.0, 90.0)).unwrap();
+    assert_eq!((peak.angle, peak.top, peak.left), (Some(90.0), 9, 14));
+    assert!(peak.score > 1.0 - 1e-12);
+}
+
+/// Each block's shift is the warp's at its centre; a masked block stays where it is.
+pub fn a_grid_on_a_known_warp(builder: Builder<'_>) {
+    let (matcher, mut rng) = (builder().build(), seeded(15));
+    let waves = Waves::new(&mut rng, 6.0);
+    let warp = |y: f64, x: f64| (2.0 + 0.01 * x, 4.0 - 0.015 * y);
+    let fixed = waves.sample((140, 180), |y, x| (y, x));
+    let moving = waves.sample((130, 170), |y, x| (y + warp(y, x).0, x + warp(y, x).1));
+
+    let options = Options::new().subpixel(true);
+    let blocks = matcher.grid(&fixed, &moving, 32).step(24).radius(8).options(options.clone()).run().unwrap();
+    assert_eq!((blocks.len(), blocks[7].centre), (5 * 6, (39.5, 39.5)));
+    for block in &blocks {
+        let ((dy, dx), expected) = (block.shift(block.peak.as_ref().unwrap()), warp(block.centre.0, block.centre.1));
+        assert!((dy - expected.0).hypot(dx - expected.1) < 0.1, "{block:?} instead of {expected:?}");
+    }
+
+    let masked = Masked::new(&moving, Array2::from_shape_fn(moving.dim(), |(y, x)| u8::from(y >= 40 || x >= 40)));
+    let blocks = matcher.grid(&fixed, &masked, 32).step(24).radius(8).run().unwrap();
+    let outcome =
+        |index: usize| blocks[index].peak.as_ref().map(|peak| (peak.status, blocks[index].shift(peak))).unwrap();
+    assert_eq!([outcome(0), outcome(6)], [(Status::Flat, (0.0, 0.0)), (Status::Ok, (2.0, 3.0))]);
+}

@@ -1,0 +1,15 @@
+//! The pipeline that xcorr's GPU backends share. It serves those two crates, and may change in any release.
+//!
+//! A backend provides buffers, transforms and the [`Kernel`]s. This crate cuts the work to the card's [`Limits`],
+//! drives the kernels, and turns what comes back into candidates for core to settle.
+
+mod device;
+mod engine;
+mod loads;
+mod pipeline;
+mod records;
+mod rounds;
+mod tiling;
+
+pub use crate::device::Gpu;
+pub use crate::engine::{Args, Card, Direction, Fault, Kernel, Limits, Slot, Stream};
