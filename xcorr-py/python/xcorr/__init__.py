@@ -1,0 +1,30 @@
+"""Fast, exact, batched normalized 2-D cross-correlation.
+
+>>> import numpy as np, xcorr
+>>> image = np.random.default_rng(0).random((200, 300))
+>>> found = xcorr.match(image, image[40:104, 70:134])
+>>> found.top, found.left
+(40, 70)
+"""
+
+from ._arrays import read
+from ._batch import batch
+from ._engine import Options, backends, describe
+from ._grid import grid
+from ._native import __version__
+from ._pair import match, surface
+from ._results import Columns, Peak
+
+__all__ = [
+    "Columns",
+    "Options",
+    "Peak",
+    "__version__",
+    "backends",
+    "batch",
+    "describe",
+    "grid",
+    "match",
+    "read",
+    "surface",
+]

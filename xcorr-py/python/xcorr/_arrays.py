@@ -1,0 +1,58 @@
+"""Anything array-like as pixels that the native module can borrow."""
+
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+
+ImageLike: TypeAlias = ArrayLike | PathLike[str]
+"""A 2-D array of real numbers, or the path of an image file."""
+
+Input: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None]
+
+
+def read(path: str | PathLike[str], page: int | None = None) -> NDArray[Any]:
+    """Reads the grey values of a TIFF, PNG, JPEG, BMP, MRC or .npy file, as the command line does.
+
+    `page`, counted from 0, is needed if the file has several.
+    """
+    return _native.read(path, page)
+
+
+def as_input(pixels: object, mask: object, role: str) -> Input:
+    """The pixels and their mask, to which a NumPy masked array adds its own."""
+    valid = None if mask is None else as_pixels(mask, f"{role}'s mask")
+    if isinstance(pixels, np.ma.MaskedArray) and pixels.mask.any():
+        if valid is None:
+            valid = as_pixels(~pixels.mask, role)
+        elif valid.shape == pixels.shape:
+            valid = np.where(pixels.mask, valid.dtype.type(0), valid)
+    return as_pixels(pixels, role), valid
+
+
+def as_pixels(value: object, role: str) -> NDArray[Any]:
+    """Copies only what is not aligned, in this machine's byte order, and of a type that xcorr computes on."""
+    if value is None:
+        raise ValueError(f"the {role} is None")
+    array = read(value) if isinstance(value, str | PathLike) else np.asarray(value)
+    kind, size = array.dtype.kind, array.dtype.itemsize
+    if kind not in "buif":
+        raise TypeError(f"the {role} must hold real numbers, not {array.dtype}")
+    if array.ndim != 2:
+        raise ValueError(f"the {role} must have 2 dimensions, not the shape {array.shape}")
+    if kind == "b":
+        return array.view(np.uint8)
+    if kind == "f":
+        return np.require(array, np.float32 if size <= 4 else np.float64, "A")
+    if size < 8:
+        return np.require(array, f"{kind}{size}", "A")
+    least, most = (int(array.min()), int(array.max())) if array.size else (0, 0)
+    # Rounding is harmless only while it is tiny beside the differences between pixels.
+    if max(most, -least) > 2**53 and 0 < most - least < 2**44:
+        raise ValueError(
+            f"the {role}'s integers are so large that their differences would be lost; subtract their offset"
+        )
+    return array.astype(np.float64)

@@ -1,0 +1,68 @@
+//! Keyword arguments as xcorr's options.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::matcher::exception;
+
+#[pyclass(frozen)]
+pub struct Options(pub xcorr::Options);
+
+#[derive(FromPyObject)]
+enum Crop {
+    Each([i64; 2]),
+    Both(i64),
+}
+
+/// Names the argument, which the `OverflowError` of an unsigned conversion does not.
+pub fn count(name: &str, value: i64) -> PyResult<usize> {
+    value.try_into().map_err(|_| PyValueError::new_err(format!("{name} must be 0 or more, not {value}")))
+}
+
+#[pymethods]
+impl Options {
+    #[new]
+    #[pyo3(signature = (
+        *, mode="full", crop=Crop::Both(0), normalize_input=false, eps=None, subpixel=false, peaks=1, min_distance=1,
+        quality=false, min_score=None, mask_value=None, mask_close=0, min_overlap=None, angles=None
+    ))]
+    #[allow(clippy::too_many_arguments, reason = "they are keywords")]
+    fn new(
+        mode: &str,
+        crop: Crop,
+        normalize_input: bool,
+        eps: Option<f64>,
+        subpixel: bool,
+        peaks: i64,
+        min_distance: i64,
+        quality: bool,
+        min_score: Option<f64>,
+        mask_value: Option<f64>,
+        mask_close: i64,
+        min_overlap: Option<f64>,
+        angles: Option<[f64; 3]>,
+    ) -> PyResult<Self> {
+        let [rows, cols] = match crop {
+            Crop::Each(each) => each,
+            Crop::Both(both) => [both; 2],
+        };
+        let mut options = xcorr::Options::new()
+            .mode(mode.parse().map_err(exception)?)
+            .crop(count("crop", rows)?, count("crop", cols)?)
+            .normalize_input(normalize_input)
+            .eps(eps)
+            .subpixel(subpixel)
+            .peaks(count("peaks", peaks)?)
+            .min_distance(count("min_distance", min_distance)?)
+            .quality(quality)
+            .min_score(min_score)
+            .mask_value(mask_value)
+            .mask_close(count("mask_close", mask_close)?)
+            .min_overlap(min_overlap);
+        if let Some([from, to, step]) = angles {
+            options = options.angles(from, to, step);
+        }
+        options.validate().map_err(exception)?;
+        Ok(Self(options))
+    }
+}

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+
+@pytest.fixture
+def scene():
+    """A smooth texture with values from 0 to 100."""
+    texture = gaussian_filter(np.random.default_rng(0).random((150, 170)), 1.2)
+    return np.round(100 * (texture - texture.min()) / np.ptp(texture))
+
+
+@pytest.fixture
+def job(scene):
+    """Three images, six templates, their pairs in no order, and each template's true (top, left)."""
+    images = [scene[:100, :120], scene[30:130, 40:160], scene[50:, 50:]]
+    pairs = [(2, 0), (0, 1), (1, 2), (0, 3), (2, 4), (1, 5)]
+    corners = [(5 + 7 * index, 60 - 9 * index) for index in range(6)]
+    templates = [images[image][y : y + 24, x : x + 30] for (image, _), (y, x) in zip(pairs, corners, strict=True)]
+    return images, templates, pairs, corners
