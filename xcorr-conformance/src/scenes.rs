@@ -53,6 +53,24 @@ pub fn cut(rng: &mut Rng, scene: &Array2<f64>, shape: (usize, usize)) -> Array2<
     part(scene, (rng.usize(..=scene.nrows() - shape.0), rng.usize(..=scene.ncols() - shape.1)), shape)
 }
 
+/// A copy of a file's bytes with a few of them changed, moved or cut off, mostly near its two ends.
+pub fn mutated(rng: &mut Rng, bytes: &[u8]) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    for _ in 0..rng.usize(1..5) {
+        let Some(last) = bytes.len().checked_sub(1) else { break };
+        let at = [rng.usize(..=last), rng.usize(..=last.min(200)), last - rng.usize(..=last.min(200))][rng.usize(..3)];
+        match rng.u8(..8) {
+            0 => bytes.truncate(at),
+            1 => drop(bytes.remove(at)),
+            2 => bytes.insert(at, bytes[rng.usize(..=last)]),
+            3 => bytes[at..=last.min(at + 3)].fill(0xff),
+            4 | 5 => bytes[at] = rng.u8(..),
+            _ => bytes[at] = *rng.choice(b"\0\x01\n\",;#-.e09 ").expect("it is not empty"),
+        }
+    }
+    bytes
+}
+
 /// An array of any pixel type.
 pub type AnyArray = Box<dyn AsImage + Send + Sync>;
 

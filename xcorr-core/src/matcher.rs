@@ -141,7 +141,12 @@ impl Matcher {
 
     /// One line that names the backend, devices and workers of a large job.
     pub fn describe(&self) -> String {
-        self.describe_with(self.cards_for(&Options::new(), || usize::MAX), &Options::new())
+        self.describe_for(&Options::new())
+    }
+
+    #[doc(hidden)]
+    pub fn describe_for(&self, options: &Options) -> String {
+        self.describe_with(self.cards_for(options, || usize::MAX), options)
     }
 
     pub(crate) fn describe_with(&self, cards: &[Card], options: &Options) -> String {
