@@ -61,7 +61,7 @@ enum Masks {
     /// Read once.
     Shared(Picture),
     /// With each array's mask's place.
-    Each(Collection, HashMap<usize, usize>),
+    Each(Box<Collection>, HashMap<usize, usize>),
 }
 
 /// One side of a batch.
@@ -89,7 +89,7 @@ impl Side {
                         entry.insert(masks.find_companion(&arrays, place).map_err(missing)?);
                     }
                 }
-                Masks::Each(masks, found)
+                Masks::Each(Box::new(masks), found)
             }
         };
         Ok(Self { arrays, masks })

@@ -62,7 +62,7 @@ pub fn mask_values_and_closing(builder: Builder<'_>) {
 
     let wrong_shape = peak(&Masked::new(&scene, Array2::<u8>::ones((3, 3))), Options::new());
     assert!(matches!(wrong_shape, Err(Error::MaskShape { role: Role::Image, .. })));
-    let nothing_valid = peak(&Masked::new(&scene, &closed * 0), Options::new());
+    let nothing_valid = peak(&Masked::new(&scene, Array2::<u8>::zeros(scene.dim())), Options::new());
     assert!(matches!(nothing_valid, Err(Error::AllMasked { role: Role::Image, .. })));
 }
 

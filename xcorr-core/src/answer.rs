@@ -30,13 +30,14 @@ pub(crate) fn searches(task: &Task<'_>) -> [Search; 3] {
     let (wanted, room) = (task.options.maxima_wanted(), direct_budget(task));
     let precise = |blank, shadowing| Search { precise: true, shadowing, blank };
     if wanted == 1 {
-        let quick = Search { precise: false, shadowing: task.needs_masked_pipeline(), blank: Candidates::new(room) };
+        let is_precise = task.needs_masked_pipeline() && !task.suits_quick_masks();
+        let quick = Search { precise: is_precise, shadowing: is_precise, blank: Candidates::new(room) };
         return [quick, precise(Candidates::new(usize::MAX), true), precise(Candidates::new(usize::MAX), false)];
     }
     let room = 4096 * wanted.min(64);
     let guess = Some((wanted + 1, task.options.min_distance.max(16)));
     [
-        Search { precise: false, shadowing: false, blank: Candidates::for_maxima(room, guess) },
+        Search { precise: task.needs_masked_pipeline(), shadowing: false, blank: Candidates::for_maxima(room, guess) },
         precise(Candidates::for_maxima(32 * room, None), false),
         precise(Candidates::for_maxima(usize::MAX, None), false),
     ]

@@ -64,6 +64,7 @@ pub mod internal {
     pub use crate::centring::{Centring, Narrowing};
     pub use crate::device::Device;
     pub use crate::fft::{LaneFft, Wrap};
+    pub use crate::host::Stages;
     pub use crate::lanes::{ComplexVector, Lanes, Real, splat};
     pub use crate::pixel::Rows;
     pub use crate::plane::Plane;

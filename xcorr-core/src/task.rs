@@ -65,6 +65,12 @@ impl<'a> Task<'a> {
         self.counts_overlap_only() || self.has_holes()
     }
 
+    /// Whether `f32` is worth a try in the masked pipeline: it takes all twelve transforms, and the overlaps of a few
+    /// pixels, which `f32` cannot score, are left out.
+    pub(crate) fn suits_quick_masks(&self) -> bool {
+        self.counts_overlap_only() && self.has_holes() && self.options.min_overlap != Some(0.0)
+    }
+
     /// The fewest pixels that must count at a cell, given the most that do at any.
     pub(crate) fn least_overlap(&self, largest: f64) -> f64 {
         // The allowance keeps an overlap of exactly the share, however the product rounds.

@@ -133,9 +133,9 @@ fn cost(problem: &Problem, down: &Cut, across: &Cut) -> f64 {
     let (tiles, templates) = ((down.count * across.count) as f64, problem.templates as f64);
     let cells = (down.len * across.len) as f64;
     let bytes = cells * problem.number_bytes as f64;
-    // Each pass gets dearer as a tile outgrows the second-level cache, then the third, and a line the first.
+    // Each pass gets dearer as a tile outgrows the second-level cache, the third and the TLB, and a line the first.
     let spill = |bytes: f64, cache: f64| (1.0 - cache / bytes).max(0.0);
-    let traffic = 4.0 + 3.0 * spill(bytes, 128e3) + 8.0 * spill(bytes, 4e6);
+    let traffic = 4.0 + 3.0 * spill(bytes, 128e3) + 8.0 * spill(bytes, 4e6) + 10.0 * spill(bytes, 16e6);
     let pass = |work: f64, elements: usize| {
         work + traffic / 2.0 + 3.0 * spill(elements as f64, 256.0) + 40.0 / elements as f64
     };

@@ -84,6 +84,9 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("0,1,2\n1,2,3\n", ["line 1", "no header"]),
         ("0,1\n1.5,2\n", ["line 2", "1.5"]),
         ("0,1\n-1,2\n", ["line 2", "-1"]),
+        ("image,template\n#REF!,1\n0,1\n", ["line 2", "#REF!"]),
+        ("#N/A,1\n0,1\n", ["line 1", "#N/A"]),
+        ("", ["empty", "header"]),
         ("0,1\n1,two\n", ["line 2", "neither an id nor a file"]),
         ("image_a,image_b,template\n0,1,2\n", ["line 1", "could be the image column"]),
     ] {

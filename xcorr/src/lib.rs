@@ -56,3 +56,7 @@ pub fn peak(image: &impl AsImage, template: &impl AsImage, options: &Options) ->
 pub fn surface(image: &impl AsImage, template: &impl AsImage, options: &Options) -> Result<Surface> {
     Setup::new().builder()?.build().surface(image, template, options)
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

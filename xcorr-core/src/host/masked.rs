@@ -1,15 +1,15 @@
-//! The pipeline for masks, overlaps and turned templates (after Padfield), in `f64` throughout.
+//! The pipeline for masks, overlaps and turned templates (after Padfield).
 //!
 //! A cell needs six sums. Each is the correlation of a power of the image (0 for its mask, 1, or 2) with a power
 //! of the template, unless it is a constant or can be read from a summed-area table.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use bytemuck::Zeroable;
-
+use super::coverage::{inside, reachable};
 use super::load::Placement;
 use super::overlap::{EXCLUDED, Rules, sum};
+use super::plans::Planned;
+use super::powers::{power, template_placement};
 use super::table::Table;
 use super::transform::{Operand, Product, Transform};
 use super::{Crew, Host};
@@ -24,7 +24,7 @@ use crate::vectorized;
 const POWERS: [(usize, usize); 6] = [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)];
 
 /// The most tile-sized arrays held at once: three powers of each side, and six products.
-const ARRAYS: usize = 12;
+pub(super) const ARRAYS: usize = 12;
 
 /// One strip of a surface: for each row, four scores and their margins.
 pub(super) struct MaskedStrip<'a> {
@@ -85,8 +85,8 @@ impl Method {
 }
 
 /// The sums of one template over one tile, short of their last pass.
-struct Sums<'a> {
-    products: [Option<Product<f64>>; 6],
+struct Sums<'a, R: Real> {
+    products: [Option<Product<R>>; 6],
     errors: [f64; 6],
     /// Of the image and the template.
     tables: Option<(&'a Table, Table)>,
@@ -94,13 +94,20 @@ struct Sums<'a> {
 }
 
 impl Host {
-    /// Hands `sink` every strip of every template's surface.
-    pub(super) fn sweep_masked(&self, task: &Task<'_>, crew: Crew, sink: Sink<'_>) {
+    /// Hands `sink` the strips of every template's surface in which a cell may count.
+    ///
+    /// `f32` is for a task that [`Task::suits_quick_masks`]. It leaves the cells near the least overlap undecided.
+    pub(super) fn sweep_masked<R: Planned>(&self, task: &Task<'_>, crew: Crew, sink: Sink<'_>) {
         let method = Method::of(task);
-        let largest = self.largest_overlaps(task, method, crew);
-        for zone in task.zones_beyond(0.0) {
-            let tiling = self.tiling::<f64>(task, zone.cells, ARRAYS);
-            let transform = self.transform::<f64>(&tiling, task.templates.len(), crew.threads);
+        let mut largest = self.overlap_bounds(task);
+        let least = largest.iter().map(|[low, _]| task.least_overlap(*low)).fold(f64::INFINITY, f64::min);
+        let region = reachable(task, least);
+        if size_of::<R>() == 8 {
+            self.find_largest_overlaps(task, region, &mut largest, crew);
+        }
+        for zone in (Task { region, ..*task }).zones_beyond(0.0) {
+            let tiling = self.tiling::<R>(task, zone.cells, ARRAYS);
+            let transform = self.transform::<R>(&tiling, task.templates.len(), crew.threads);
             let threads = crew.threads.for_pixels(4 * transform.cells() * tiling.count() * task.templates.len());
             threads.each(tiling.count(), &|index| {
                 let tile = Zone { cells: tiling.tile(index), ..zone };
@@ -118,8 +125,8 @@ impl Host {
                     (method == Method::Tables).then(|| Table::new(self, task.image, inside, placement.centring));
                 threads.each(task.templates.len(), &|index| {
                     let sums = self.sums(&transform, method, &image, table.as_ref(), task.templates[index]);
-                    let rules = Rules::new(task, index, task.least_overlap(largest[index]));
-                    transform.threads.ranges(tile.cells.cols.div_ceil(f64::LANES), &|strips| {
+                    let rules = Rules::new(task, index, largest[index].map(|bound| task.least_overlap(bound)));
+                    transform.threads.ranges(tile.cells.cols.div_ceil(R::LANES), &|strips| {
                         sink(index, &|visit| score_strips(&transform, task, tile, &sums, rules, strips.clone(), visit));
                     });
                 });
@@ -127,14 +134,14 @@ impl Host {
         }
     }
 
-    fn sums<'a>(
+    fn sums<'a, R: Real>(
         &self,
-        transform: &Transform<'_, f64>,
+        transform: &Transform<'_, R>,
         method: Method,
-        image: &[Option<Operand<f64>>; 3],
+        image: &[Option<Operand<R>>; 3],
         image_table: Option<&'a Table>,
         template: &'a Plane<'a>,
-    ) -> Sums<'a> {
+    ) -> Sums<'a, R> {
         let placement = template_placement(transform, template);
         let own = method
             .uses(|powers| powers.1)
@@ -144,7 +151,8 @@ impl Host {
             let (image, own) = (image[POWERS[index].0].as_ref()?, own[POWERS[index].1].as_ref()?);
             method.transforms(index).then(|| {
                 let norms = (image.energy() * own.energy()).sqrt() * transform.gain();
-                errors[index] = numerator_error(transform.cells(), f64::ROUNDOFF) * norms;
+                // The second term covers what underflows.
+                errors[index] = numerator_error(transform.cells(), R::ROUNDOFF) * norms + 1e12 * R::TINY;
                 transform.correlate(image, own)
             })
         });
@@ -155,98 +163,13 @@ impl Host {
         }
         Sums { products, errors, tables, template }
     }
-
-    /// For each template, the most pixels that count at any cell of the region.
-    fn largest_overlaps(&self, task: &Task<'_>, method: Method, crew: Crew) -> Vec<f64> {
-        let (region, (rows, cols)) = (task.region, task.template_shape());
-        if method != Method::Transforms {
-            let longest =
-                |cells: Range<isize>, len, image| cells.map(|cell| inside(cell, len, image).len()).max().unwrap_or(0);
-            let largest =
-                longest(region.ys(), rows, task.image.shape().0) * longest(region.xs(), cols, task.image.shape().1);
-            return vec![largest as f64; task.templates.len()];
-        }
-        let largest: Vec<AtomicU64> = task.templates.iter().map(|_| AtomicU64::new(0)).collect();
-        let tiling = self.tiling::<f64>(task, region, ARRAYS);
-        let transform = self.transform::<f64>(&tiling, task.templates.len(), crew.threads);
-        crew.threads.for_pixels(transform.cells() * tiling.count()).each(tiling.count(), &|index| {
-            let cells = tiling.tile(index);
-            let placement =
-                Placement { footprint: cells.footprint((rows, cols)), centring: task.image.stats().mean, gain: 1.0 };
-            let image = power(&transform, task.image, placement, 0, task.templates.len() > 1);
-            for (template, largest) in task.templates.iter().zip(&largest) {
-                let counts = transform.correlate(
-                    &image,
-                    &power(&transform, template, template_placement(&transform, template), 0, false),
-                );
-                transform.threads.ranges(cells.cols.div_ceil(f64::LANES), &|strips| {
-                    let mut room = transform.take_strip();
-                    for index in strips {
-                        let strip = transform.finish(&counts, index, &mut room);
-                        let rows =
-                            strip.iter().map(|element| &element.0[0]).chain(strip.iter().map(|element| &element.0[1]));
-                        let lanes = f64::LANES.min(cells.cols - index * f64::LANES);
-                        let most = rows
-                            .take(cells.rows)
-                            .flat_map(|row| &row[..lanes])
-                            .map(|&count| (count + 0.5) as i64)
-                            .max();
-                        largest.fetch_max(most.unwrap_or(0).max(0) as u64, Ordering::Relaxed);
-                    }
-                });
-            }
-        });
-        largest.into_iter().map(|count| count.into_inner() as f64).collect()
-    }
 }
 
-/// The image's rows (or columns) that a template of `len` covers at a cell.
-fn inside(cell: isize, len: usize, image: usize) -> Range<isize> {
-    (cell + 1 - len as isize).max(0)..(cell + 1).min(image as isize)
-}
-
-fn template_placement(transform: &Transform<'_, f64>, template: &Plane<'_>) -> Placement {
-    Placement { footprint: template.rect(), centring: template.stats().mean, gain: 1.0 / transform.gain() }
-}
-
-/// Transforms a power of the centred pixels, with 0 in the holes.
-fn power(
-    transform: &Transform<'_, f64>,
-    plane: &Plane<'_>,
-    placement: Placement,
-    exponent: usize,
-    reused: bool,
-) -> Operand<f64> {
-    let (content, half, pitch) = (placement.content(plane), transform.half(), transform.strip_pitch());
-    let strips = transform.strips(content, &|left, strips| {
-        strips.fill(Lanes::zeroed());
-        let part = content.intersect(Rect::new(0, left as isize, 2 * half, strips.len() / pitch * f64::LANES));
-        let mut pixels = transform.buffers.take::<f64>(part.area());
-        plane.read(
-            transform.level,
-            part.shifted(placement.footprint.top, placement.footprint.left),
-            placement.centring,
-            &mut pixels,
-        );
-        let mut energy = [0.0; 4];
-        for (y, row) in (part.top as usize..).zip(pixels.chunks_exact(part.cols)) {
-            let (element, side) = if y < half { (y, 0) } else { (y - half, 1) };
-            for (x, &pixel) in (part.left as usize - left..).zip(row) {
-                let value = if pixel.is_nan() { 0.0 } else { [1.0, pixel, pixel * pixel][exponent] * placement.gain };
-                strips[x / f64::LANES * pitch + element].0[side][x % f64::LANES] = value;
-                energy[x % 4] += value * value;
-            }
-        }
-        energy.iter().sum()
-    });
-    if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
-}
-
-fn score_strips(
-    transform: &Transform<'_, f64>,
+fn score_strips<R: Real>(
+    transform: &Transform<'_, R>,
     task: &Task<'_>,
     tile: Zone,
-    sums: &Sums<'_>,
+    sums: &Sums<'_, R>,
     rules: Rules,
     strips: Range<usize>,
     visit: &mut dyn FnMut(MaskedStrip<'_>),
@@ -255,12 +178,11 @@ fn score_strips(
     let mut rooms = [(); 6].map(|()| transform.take_strip());
     let stats = sums.template.stats();
     for (index, constant) in [(sum::COUNT, stats.count as f64), (sum::B, 0.0), (sum::BB, stats.norm().powi(2))] {
-        rooms[index].fill(Lanes([[constant; 4]; 2]));
+        bytemuck::cast_slice_mut::<_, R>(&mut rooms[index]).fill(R::narrow(constant));
     }
     let mut rows = transform.buffers.take(tile.cells.rows);
     for index in strips {
-        let cells =
-            Rect { cols: f64::LANES, ..tile.cells }.shifted(0, (index * f64::LANES) as isize).intersect(tile.cells);
+        let cells = Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
         for (product, room) in sums.products.iter().zip(&mut rooms) {
             if let Some(product) = product {
                 transform.finish(product, index, room);
@@ -270,13 +192,16 @@ fn score_strips(
             look_up(task, (image, template), cells, rooms.each_mut().map(|room| &mut room[..half]));
         }
         let strips = rooms.each_ref().map(|room| &room[..half]);
-        vectorized!(transform.level, simd => rules.score(simd, strips, sums.errors, cells.rows, &mut rows));
-        visit(MaskedStrip { rows: &rows, cells, hole: tile.hole });
+        for lane in (0..cells.cols).step_by(4) {
+            vectorized!(transform.level, simd => rules.score(simd, strips, lane, sums.errors, &mut rows));
+            let cells = Rect { cols: 4, ..cells }.shifted(0, lane as isize).intersect(cells);
+            visit(MaskedStrip { rows: &rows, cells, hole: tile.hole });
+        }
     }
 }
 
 /// Fills a strip of every sum but [`sum::AB`] from the tables of the image and the template.
-fn look_up(task: &Task<'_>, tables: (&Table, &Table), cells: Rect, mut strips: [&mut [Lanes<f64>]; 6]) {
+fn look_up<R: Real>(task: &Task<'_>, tables: (&Table, &Table), cells: Rect, mut strips: [&mut [Lanes<R>]; 6]) {
     let ((height, width), (rows, cols)) = (task.image.shape(), task.template_shape());
     let half = strips[0].len();
     for (lane, x) in cells.xs().enumerate() {
@@ -287,7 +212,7 @@ fn look_up(task: &Task<'_>, tables: (&Table, &Table), cells: Rect, mut strips: [
             let ([a, aa], [b, bb]) = (image.sums(ys.start, ys.end), template.sums(ys.start - top, ys.end - top));
             let (element, part) = if row < half { (row, 0) } else { (row - half, 1) };
             for (strip, value) in strips.iter_mut().zip([(xs.len() * ys.len()) as f64, a, aa, b, bb]) {
-                strip[element].0[part][lane] = value;
+                strip[element].0[part].as_mut()[lane] = R::narrow(value);
             }
         }
     }

@@ -1,11 +1,14 @@
 //! Correlation on the CPU, built on any [`FftBackend`].
 
 mod adapter;
+mod coverage;
 mod load;
 mod masked;
 mod overlap;
 mod plans;
+mod powers;
 mod scan;
+mod stages;
 mod sums;
 mod sweep;
 mod table;
@@ -17,9 +20,10 @@ use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-use self::overlap::ZERO_BY_DEFINITION;
+use self::overlap::{BORDERLINE, ZERO_BY_DEFINITION};
 use self::plans::{Planned, Plans};
 use self::scan::offer;
+pub use self::stages::Stages;
 use self::transform::Transform;
 use crate::buffers::Buffers;
 use crate::candidates::{Candidates, Cell, TIE};
@@ -48,7 +52,7 @@ impl Crew {
 
 /// How hard a search tries.
 pub(crate) struct Search {
-    /// `f64` instead of `f32`. The masked pipeline is always precise.
+    /// `f64` instead of `f32`.
     pub precise: bool,
     /// Whether a candidate stands for later cells that are no better, which keeps a plateau's list short.
     pub shadowing: bool,
@@ -84,18 +88,18 @@ impl Host {
     /// Each template's candidates.
     pub fn search(&self, task: &Task<'_>, search: &Search, crew: Crew) -> impl Iterator<Item = Candidates> + use<> {
         let found: SmallVec<[_; 2]> = task.templates.iter().map(|_| Mutex::new(search.blank.branch())).collect();
-        if task.needs_masked_pipeline() {
-            self.search_masked(task, search.shadowing, crew, &found);
-        } else if search.precise {
-            self.search_in::<f64>(task, search.shadowing, crew, &found);
-        } else {
-            self.search_in::<f32>(task, search.shadowing, crew, &found);
-        }
+        let search_in = match (task.needs_masked_pipeline(), search.precise) {
+            (true, true) => Self::search_masked::<f64>,
+            (true, false) => Self::search_masked::<f32>,
+            (false, true) => Self::search_in::<f64>,
+            (false, false) => Self::search_in::<f32>,
+        };
+        search_in(self, task, search.shadowing, crew, &found);
         found.into_iter().map(into_inner)
     }
 
-    fn search_masked(&self, task: &Task<'_>, shadowing: bool, crew: Crew, found: &[Mutex<Candidates>]) {
-        self.sweep_masked(task, crew, &|template, strips| {
+    fn search_masked<R: Planned>(&self, task: &Task<'_>, shadowing: bool, crew: Crew, found: &[Mutex<Candidates>]) {
+        self.sweep_masked::<R>(task, crew, &|template, strips| {
             let mut local = lock(&found[template]).branch();
             strips(&mut |strip| {
                 let mut shadow = f64::NEG_INFINITY;
@@ -104,6 +108,10 @@ impl Host {
                 strip.for_each(bar, |cell, score, margin| {
                     if margin == ZERO_BY_DEFINITION {
                         return local.add_flat(cell);
+                    }
+                    if margin == BORDERLINE {
+                        // Even a negative score would show that the pair is not flat.
+                        return local.note_dropped(score.max(0.0));
                     }
                     local.any_scored |= margin.is_finite();
                     offer(&mut local, cell, (score - margin, score + margin), shadowing.then_some(&mut shadow));
@@ -135,7 +143,7 @@ impl Host {
             scores[index].store((score.clamp(-1.0, 1.0) as f32 + 0.0).to_bits(), Ordering::Relaxed);
         };
         if task.needs_masked_pipeline() {
-            self.sweep_masked(task, crew, &|_, strips| {
+            self.sweep_masked::<f64>(task, crew, &|_, strips| {
                 let store = |cell, score, margin: f64| store(cell, if margin.is_finite() { score } else { f64::NAN });
                 strips(&mut |strip| strip.for_each(f64::NEG_INFINITY, store));
             });

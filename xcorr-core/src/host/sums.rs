@@ -10,7 +10,7 @@ use crate::lanes::{Lanes, Real};
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::simd::SimdLevel;
+use crate::simd::{SimdLevel, prefetch};
 use crate::{vectorized, with_rows};
 
 /// Stored for a cell that is known to be flat, or is no cell.
@@ -240,6 +240,7 @@ fn slide_right_on<R: Real, S: Simd, const CHANNELS: usize>(
                 *value = R::narrow(spread);
             }
         }
+        prefetch(out.strips, strip * out.pitch + 2);
         out.strips[strip * out.pitch].0[out.part] = values;
     }
     most.reduce_max()

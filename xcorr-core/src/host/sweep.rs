@@ -16,8 +16,11 @@ use super::{Crew, Host};
 use crate::lanes::Real;
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::task::{Task, Zone, numerator_error};
+use crate::task::{Task, Zone};
 use crate::threads::Threads;
+
+/// A tile is held as strips, spectrum, weights and product, beside a template's spectrum.
+pub(super) const ARRAYS: usize = 5;
 
 /// Receives a template's index and some strips of its surface.
 pub(super) type Sink<'a, R> = &'a (dyn Fn(usize, StripRun<'_, R>) + Sync);
@@ -38,9 +41,7 @@ impl<R: Real> StripRun<'_, R> {
         let Self { transform, tile, .. } = self;
         let mut room = transform.take_strip();
         let mut weight_room = transform.buffers.take(if self.least_spread.is_some() { transform.half() } else { 0 });
-        // The floor covers squares that underflowed.
-        let energy = 1.01 * tile.spectrum.energy() + transform.cells() as f64 * R::TINY;
-        let error = numerator_error(transform.cells(), R::ROUNDOFF) * energy.sqrt();
+        let error = transform.error(&tile.spectrum);
         for index in self.indices {
             let cells =
                 Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
@@ -89,8 +90,7 @@ impl<R: Real> Drop for Kept<R> {
 impl Host {
     /// Hands `sink` every strip of every template's surface over one zone.
     pub(super) fn sweep<R: Planned>(&self, task: &Task<'_>, zone: Zone, crew: Crew, sink: Sink<'_, R>) {
-        // A tile is held as strips, spectrum, weights and product, beside a template's spectrum.
-        let tiling = self.tiling::<R>(task, zone.cells, 5);
+        let tiling = self.tiling::<R>(task, zone.cells, ARRAYS);
         let transform = self.transform::<R>(&tiling, task.templates.len(), crew.threads);
         let threads = crew.threads.for_pixels(transform.cells() * tiling.count() * task.templates.len());
         let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);
@@ -132,7 +132,7 @@ impl Host {
     }
 
     /// The template, scaled so that correlations come out as numerators for a template of norm 1.
-    fn template_operand<R: Real>(
+    pub(super) fn template_operand<R: Real>(
         &self,
         transform: &Transform<'_, R>,
         template: &Plane<'_>,
@@ -156,7 +156,7 @@ impl Host {
                 memo.set(Arc::new(Kept { shape: transform.shape, spectrum: Arc::clone(&spectrum), bytes, allowance }));
             return Operand::Reused(spectrum);
         }
-        if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
+        transform.operand(strips, reused)
     }
 }
 
@@ -173,10 +173,7 @@ fn prepare_tile<R: Real>(
     let flat = task.flat_spread((template.0 * template.1) as f64);
     let (weights, spectrum) = transform.threads.join(
         || Weights::new(transform, Windows { image: task.image, centring, template, cells }, hole, flat, parts),
-        || {
-            let strips = load(transform, task.image, Placement { footprint, centring, gain: 1.0 });
-            if reused { Operand::Reused(transform.spectrum(strips)) } else { Operand::Once(strips) }
-        },
+        || transform.operand(load(transform, task.image, Placement { footprint, centring, gain: 1.0 }), reused),
     );
     Tile { cells, hole, spectrum, weights }
 }

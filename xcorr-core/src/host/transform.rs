@@ -14,12 +14,14 @@ use crate::buffers::{Buffer, Buffers};
 use crate::fft::LaneFft;
 use crate::lanes::{Lanes, Real};
 use crate::rect::Rect;
-use crate::simd::SimdLevel;
+use crate::simd::{SimdLevel, prefetch};
+use crate::task::numerator_error;
 use crate::threads::{Threads, into_inner, lock};
 use crate::vectorized;
 
 /// Strips are filled this many bytes at a time, so that they are still in cache for their transforms.
-const FILL_BYTES: usize = 192 << 10;
+const FILL_BYTES: usize = 320 << 10;
+const SQUARES_AHEAD: usize = 4;
 
 /// Fills a run of strips, given the tile column at which it starts, and returns the sum of their squares.
 pub(super) type Fill<'a, R> = &'a (dyn Fn(usize, &mut [Lanes<R>]) -> f64 + Sync);
@@ -94,6 +96,12 @@ impl<R: Real> Transform<'_, R> {
         self.cells() * size_of::<R>()
     }
 
+    /// Bounds the error of a tile's numerators, for a template of norm 1.
+    pub fn error(&self, tile: &Operand<R>) -> f64 {
+        // The floor covers squares that underflowed.
+        numerator_error(self.cells(), R::ROUNDOFF) * (1.01 * tile.energy() + self.cells() as f64 * R::TINY).sqrt()
+    }
+
     fn take_bands(&self) -> Buffer<Lanes<R>> {
         self.buffers.take(self.half() / R::LANES * self.band_pitch())
     }
@@ -131,6 +139,10 @@ impl<R: Real> Transform<'_, R> {
         Arc::new(Spectrum { bands, energy: strips.energy })
     }
 
+    pub fn operand(&self, strips: Strips<R>, reused: bool) -> Operand<R> {
+        if reused { Operand::Reused(self.spectrum(strips)) } else { Operand::Once(strips) }
+    }
+
     fn transform_band(&self, strips: &Strips<R>, index: usize, band: &mut [Lanes<R>], scratch: &mut [Lanes<R>]) {
         let content = strips.range.start * R::LANES..strips.range.end * R::LANES;
         band[..content.start].fill(Lanes::zeroed());
@@ -143,6 +155,7 @@ impl<R: Real> Transform<'_, R> {
     fn gather(&self, from: &[Lanes<R>], pitch: usize, to: &mut [Lanes<R>]) {
         vectorized!(self.level, simd => {
             for (index, to) in to.chunks_exact_mut(R::LANES).enumerate() {
+                (0..R::LANES).for_each(|line| prefetch(from, (index + SQUARES_AHEAD) * pitch + line));
                 R::transpose(simd, &from[index * pitch..], to);
             }
         });

@@ -19,7 +19,14 @@ pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 /// The text of a comment line.
 pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start_matches(is_blank);
-    ["#", "\"#", "//", "% "].iter().find_map(|mark| line.strip_prefix(mark))
+    // A row that starts with a spreadsheet's error is a row gone wrong, and must not vanish.
+    const ERRORS: [&str; 14] = [
+        "N/A", "REF!", "VALUE!", "DIV/0!", "NAME?", "NUM!", "NULL!", "SPILL!", "CALC!", "ERROR!", "NV", "WERT!",
+        "BEZUG!", "VALEUR!",
+    ];
+    let text = ["#", "\"#", "//", "% "].iter().find_map(|mark| line.strip_prefix(mark))?;
+    let first = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"')).next()?;
+    (!ERRORS.contains(&first)).then_some(text)
 }
 
 /// Splits a line into trimmed, unquoted fields, without the empty ones at its end or a comment after them.

@@ -96,10 +96,15 @@ impl<'a> Builder<'a> {
                 let place = match &label {
                     Label::Id(id) => self.collections[side].find_number(*id).map(Some),
                     Label::Name(name) => self.collections[side].find_name(name).and_then(|place| match place {
-                        None if !name.contains(['.', '/', '\\']) || numbers::looks_numeric(name) => Err(format!(
-                            "{name:?} is neither an id nor a file in {}",
-                            self.collections[side].name().display()
-                        )),
+                        None if !name.contains(['.', '/', '\\'])
+                            || numbers::looks_numeric(name)
+                            || is_missing_value(name) =>
+                        {
+                            Err(format!(
+                                "{name:?} is neither an id nor a file in {}",
+                                self.collections[side].name().display()
+                            ))
+                        }
                         place => Ok(place),
                     }),
                 };
@@ -115,6 +120,11 @@ impl<'a> Builder<'a> {
     fn unlisted(&self) -> usize {
         self.places.iter().flatten().filter(|place| place.is_none()).count()
     }
+}
+
+/// How spreadsheets mark a cell without a value. These have a slash, but are no paths.
+fn is_missing_value(name: &str) -> bool {
+    ["n/a", "#n/a", "#div/0!"].iter().any(|mark| name.eq_ignore_ascii_case(mark))
 }
 
 impl Pairs {
@@ -149,6 +159,9 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn parse<'a>(bytes: &[u8], collections: [&'a Collection; 2]) -> Result<Builder<'a>> {
+    if bytes.is_empty() {
+        refuse!("the file is empty; for no pairs, write just the header");
+    }
     if bytes.starts_with(npy::MAGIC) {
         return parse_npy(bytes, collections);
     }

@@ -53,9 +53,10 @@ class Options(TypedDict, total=False):
 
 _ENGINE_DEFAULTS = {"backend": "auto", "workers": None, "gpus": None, "memory_limit": None}
 
-# The last matcher keeps its threads, plans and buffers for the next call. A call takes it out while it runs.
+# The last few matchers keep their threads, plans and buffers for later calls. A call takes one out while it runs.
+_MOST_IDLE = 3
 _idle: list[tuple[list[Any], _native.Matcher]] = []
-# A forked child has none of its parent's threads, so it may neither use nor free their matcher.
+# A forked child has none of its parent's threads, so it may neither use nor free their matchers.
 _inherited: list[object] = []
 
 
@@ -69,7 +70,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def release() -> None:
-    """Frees the kept matcher."""
+    """Frees the kept matchers."""
     _idle.clear()
 
 
@@ -87,16 +88,19 @@ def engine(options: Mapping[str, object]) -> Iterator[tuple[_native.Matcher, _na
     checked = scoring(options)
     settings: list[Any] = [options.get(name, default) for name, default in _ENGINE_DEFAULTS.items()]
     matcher = None
-    with suppress(IndexError):
-        kept_settings, kept = _idle.pop()
-        matcher = kept if kept_settings == settings else None
+    # Removing is atomic, and fails if another thread was quicker.
+    with suppress(StopIteration, ValueError):
+        kept = next(entry for entry in _idle[::-1] if entry[0] == settings)
+        _idle.remove(kept)
+        matcher = kept[1]
     matcher = matcher or _native.Matcher(*settings)
     try:
         yield matcher, checked
     finally:
         for warning in matcher.take_warnings():
             warnings.warn(warning, RuntimeWarning, stacklevel=4)
-        _idle[:] = [(settings, matcher)]
+        _idle.append((settings, matcher))
+        del _idle[:-_MOST_IDLE]
 
 
 @contextmanager
