@@ -90,7 +90,7 @@ def as_columns(
     for failed, error in failures:
         message[np.searchsorted(index, failed)] = _explain(error)
     status = np.array(_native.STATUSES, dtype=object)[numbers["status"].astype(np.intp)]
-    texts = {"index": index, "status": status, "message": message}
+    texts: Columns = {"index": index, "status": status, "message": message}
 
     names = ["index", "y", "x", "top", "left", "peak", "status", "message"]
     names += ["top_sub", "left_sub"] if options.get("subpixel") else []
@@ -104,6 +104,8 @@ def as_columns(
         if name not in _WHOLE:
             return np.array(numbers[name])
         whole: NDArray[Any] = np.nan_to_num(numbers[name]).astype(_WHOLE[name])
-        return np.ma.masked_array(whole, np.isnan(numbers[name])) if errors == "keep" else whole
+        if errors == "keep":
+            whole = np.ma.masked_array(whole, np.isnan(numbers[name]))
+        return whole
 
     return {name: column(name) for name in names}
