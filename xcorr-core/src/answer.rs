@@ -35,7 +35,7 @@ pub(crate) fn searches(task: &Task<'_>) -> [Search; 3] {
         return [quick, precise(Candidates::new(usize::MAX), true), precise(Candidates::new(usize::MAX), false)];
     }
     let room = 4096 * wanted.min(64);
-    let guess = Some((wanted + 1, task.options.min_distance.max(16)));
+    let guess = Some((wanted + 1, task.options.min_distance));
     [
         Search { precise: task.needs_masked_pipeline(), shadowing: false, blank: Candidates::for_maxima(room, guess) },
         precise(Candidates::for_maxima(32 * room, None), false),

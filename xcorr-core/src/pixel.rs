@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use ndarray::{ArrayBase, ArrayView2, Data, Ix2, ViewRepr};
 
+use crate::simd::prefetch;
+
 /// `ArrayView2` with the element type spelled out, which keeps the types that hold it covariant.
 type View<'a, P> = ArrayBase<ViewRepr<&'a P>, Ix2, P>;
 
@@ -215,6 +217,15 @@ impl<'a, P> Rows<'a, P> {
         assert!(y < self.0.nrows());
         // SAFETY: row `y` exists, `new` checked that its elements are adjacent, and the view borrows them for 'a.
         unsafe { std::slice::from_raw_parts(self.0.as_ptr().offset(y as isize * self.0.strides()[0]), self.0.ncols()) }
+    }
+
+    /// Starts fetching `len` pixels of row `y` from column `x` on, if there is such a row.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, y: usize, x: usize, len: usize) {
+        if y < self.0.nrows() {
+            let (row, per_line) = (self.row(y), 64 / size_of::<P>());
+            (x..x + len + per_line - 1).step_by(per_line).for_each(|x| prefetch(row, x));
+        }
     }
 
     /// (rows, columns)

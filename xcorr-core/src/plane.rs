@@ -9,7 +9,7 @@ use crate::masks::punch_holes;
 use crate::options::Options;
 use crate::pixel::{AsImage, Image, ImageView, Pixel, Rows};
 use crate::rect::Rect;
-use crate::simd::SimdLevel;
+use crate::simd::{SimdLevel, WIDE_ROW};
 use crate::stats::{Stats, measure, typical_pixel};
 use crate::threads::Threads;
 use crate::{vectorized, with_pixels};
@@ -122,6 +122,9 @@ impl<'a> Plane<'a> {
     pub(crate) fn read(&self, level: SimdLevel, rect: Rect, centring: Centring, out: &mut [f64]) {
         with_rows!(self, rows => vectorized!(level, _ => {
             for (y, out) in rect.ys().zip(out.chunks_exact_mut(rect.cols)) {
+                if rect.cols >= WIDE_ROW {
+                    rows.prefetch(y as usize + 2, rect.left as usize, rect.cols);
+                }
                 for (out, &pixel) in out.iter_mut().zip(&rows.row(y as usize)[rect.left as usize..]) {
                     *out = centring.apply(to_f64(pixel));
                 }
@@ -142,6 +145,9 @@ impl<'a> Plane<'a> {
         let narrowing = Narrowing::new(centring, gain);
         with_rows!(self, rows => vectorized!(level, _ => {
             for (y, out) in rect.ys().zip(out.chunks_exact_mut(pitch)) {
+                if rect.cols >= WIDE_ROW {
+                    rows.prefetch(y as usize + 2, rect.left as usize, rect.cols);
+                }
                 let (out, padding) = out.split_at_mut(rect.cols);
                 for (out, &pixel) in out.iter_mut().zip(&rows.row(y as usize)[rect.left as usize..]) {
                     *out = narrowing.apply(pixel);

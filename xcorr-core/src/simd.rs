@@ -56,6 +56,9 @@ impl SimdLevel {
     }
 }
 
+/// Rows with fewer pixels than this belong to arrays that are probably in cache already.
+pub(crate) const WIDE_ROW: usize = 256;
+
 /// Starts bringing the cache line at `index` of a slice, or beyond it, towards the core.
 ///
 /// The hardware foresees sequential access, but not the walks across rows and strips.

@@ -9,7 +9,6 @@ use crate::lanes::{Lanes, Real, splat};
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::simd::prefetch;
 use crate::{vectorized, with_rows};
 
 const ROWS_AHEAD: usize = 12;
@@ -76,8 +75,7 @@ fn fill<P: Pixel, R: Real, S: Simd>(
             }
             let pixels = &rows.row((corner.0 + y) as usize)[(corner.1 + content.left) as usize..][..end - start];
             if y as usize + ROWS_AHEAD < content.ys().end as usize {
-                let ahead = &rows.row((corner.0 + y) as usize + ROWS_AHEAD)[(corner.1 + content.left) as usize..];
-                (0..pixels.len() + 63 / size_of::<P>()).step_by(64 / size_of::<P>()).for_each(|x| prefetch(ahead, x));
+                rows.prefetch((corner.0 + y) as usize + ROWS_AHEAD, (corner.1 + content.left) as usize, pixels.len());
             }
             let runs = pixels[head.len()..].chunks_exact(R::LANES);
             let mut row_energy = splat::<R, S>(simd, 0.0);

@@ -6,11 +6,11 @@ use fearless_simd::prelude::*;
 
 use crate::buffers::Buffers;
 use crate::centring::Centring;
-use crate::lanes::{Lanes, Real};
+use crate::lanes::Real;
 use crate::pixel::{Pixel, Rows};
 use crate::plane::Plane;
 use crate::rect::Rect;
-use crate::simd::{SimdLevel, prefetch};
+use crate::simd::{SimdLevel, WIDE_ROW, prefetch};
 use crate::{vectorized, with_rows};
 
 /// Stored for a cell that is known to be flat, or is no cell.
@@ -42,13 +42,13 @@ pub(super) struct Windows<'a> {
     pub cells: Rect,
 }
 
-/// Writes each cell's spread to `strips`, laid out like a transform's, and returns the largest sum of squares.
+/// Writes each cell's spread to `strips`, which lie `pitch` rows apart, and returns the largest sum of squares.
 pub(super) fn spreads<R: Real>(
     windows: Windows<'_>,
     care: Care,
     (level, buffers): (SimdLevel, &Buffers),
     pitch: usize,
-    strips: &mut [Lanes<R>],
+    strips: &mut [R::Array],
 ) -> f64 {
     match care {
         Care::Quick => sweep::<R, 2>(windows, Splitting::default(), level, buffers, pitch, strips),
@@ -86,7 +86,7 @@ fn sweep<R: Real, const CHANNELS: usize>(
     level: SimdLevel,
     buffers: &Buffers,
     pitch: usize,
-    strips: &mut [Lanes<R>],
+    strips: &mut [R::Array],
 ) -> f64 {
     let Windows { image, centring, template, cells } = windows;
     let footprint = cells.footprint(template);
@@ -97,11 +97,12 @@ fn sweep<R: Real, const CHANNELS: usize>(
     room.fill(0.0);
     let (columns, steps) = room.split_at_mut(CHANNELS * width);
 
-    let half = pitch - 1;
     let mut most = 0.0f64;
     with_rows!(image, rows => {
+        let row = |y: isize| inside.ys().contains(&y).then(|| segment(rows, y, inside));
+        let is_wide = inside.cols >= WIDE_ROW;
+        let bytes = |y: isize| if is_wide { bytemuck::cast_slice(row(y).unwrap_or_default()) } else { &[] };
         let slide = |columns: &mut [f64], entering: isize, leaving: Option<isize>| {
-            let row = |y: isize| inside.ys().contains(&y).then(|| segment(rows, y, inside));
             let columns = &mut columns[(inside.left - footprint.left) as usize..];
             let (entering, leaving) = (row(entering), leaving.and_then(row));
             vectorized!(level, _ => slide_down::<_, CHANNELS>(entering, leaving, centring, splitting, width, columns));
@@ -112,7 +113,8 @@ fn sweep<R: Real, const CHANNELS: usize>(
         for row in 0..cells.rows {
             let top = footprint.top + row as isize;
             slide(columns, top + template.0 as isize - 1, (row > 0).then_some(top - 1));
-            let out = Row { strips: &mut strips[row % half..], pitch, part: row / half, cols: cells.cols };
+            let next = [bytes(top + template.0 as isize), bytes(top)];
+            let out = Row { strips: &mut strips[row..], pitch, cols: cells.cols, next };
             most = most.max(slide_right::<R, CHANNELS>(level, columns, steps, template, splitting, out));
         }
     });
@@ -170,10 +172,11 @@ fn slide_down<P: Pixel, const CHANNELS: usize>(
 
 /// One row of cells across the strips.
 struct Row<'a, R: Real> {
-    strips: &'a mut [Lanes<R>],
+    strips: &'a mut [R::Array],
     pitch: usize,
-    part: usize,
     cols: usize,
+    /// The pixels that enter and leave after this row, to be fetched meanwhile.
+    next: [&'a [u8]; 2],
 }
 
 fn slide_right<R: Real, const CHANNELS: usize>(
@@ -240,8 +243,11 @@ fn slide_right_on<R: Real, S: Simd, const CHANNELS: usize>(
                 *value = R::narrow(spread);
             }
         }
-        prefetch(out.strips, strip * out.pitch + 2);
-        out.strips[strip * out.pitch].0[out.part] = values;
+        for next in out.next.into_iter().filter(|next| 64 * strip < next.len()) {
+            prefetch(next, 64 * strip);
+        }
+        prefetch(out.strips, strip * out.pitch + 4);
+        out.strips[strip * out.pitch] = values;
     }
     most.reduce_max()
 }

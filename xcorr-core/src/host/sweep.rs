@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use bytemuck::Zeroable;
 use smallvec::SmallVec;
 
 use super::load::{Placement, load};
@@ -40,7 +41,10 @@ impl<R: Real> StripRun<'_, R> {
     pub fn for_each(self, mut visit: impl FnMut(Strip<'_, R>)) {
         let Self { transform, tile, .. } = self;
         let mut room = transform.take_strip();
-        let mut weight_room = transform.buffers.take(if self.least_spread.is_some() { transform.half() } else { 0 });
+        let mut weight_room = transform.buffers.take(if self.least_spread.is_some() { tile.cells.rows } else { 0 });
+        if self.product.is_none() {
+            room.fill(Zeroable::zeroed());
+        }
         let error = transform.error(&tile.spectrum);
         for index in self.indices {
             let cells =
@@ -52,7 +56,10 @@ impl<R: Real> StripRun<'_, R> {
                 Some(least_spread) => tile.weights.strip_above(index, least_spread, &mut weight_room),
                 None => tile.weights.strip(index),
             };
-            let numerators = self.product.map_or(weights, |product| transform.finish(product, index, &mut room));
+            let numerators = match self.product {
+                Some(product) => transform.finish(product, index, &mut room),
+                None => &room[..transform.half()],
+            };
             visit(Strip {
                 numerators,
                 weights,

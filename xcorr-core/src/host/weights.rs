@@ -7,15 +7,15 @@ use fearless_simd::prelude::*;
 use super::sums::{Care, DRIFT_FREE_ERROR, KNOWN_FLAT, Windows, spreads};
 use super::transform::Transform;
 use crate::buffers::Buffer;
-use crate::lanes::{Lanes, Real, load, splat};
+use crate::lanes::{Real, load, splat};
 use crate::rect::Rect;
 use crate::threads::{into_inner, lock, split};
 use crate::vectorized;
 
-/// The weights of a tile's cells, in strips like its transform's.
+/// The weights of a tile's cells, in strips of `LANES` columns, row by row.
 pub(super) struct Weights<R: Real> {
-    strips: Buffer<Lanes<R>>,
-    pitch: usize,
+    strips: Buffer<R::Array>,
+    rows: usize,
     /// Bounds the error of every spread. Always positive.
     pub spread_error: f64,
     /// No unsure window has a spread above this.
@@ -34,7 +34,7 @@ struct Survey {
 impl<R: Real> Weights<R> {
     /// Weighs `windows.cells`, in up to `parts` parts side by side. Cells in `hole` count as flat.
     pub fn new(transform: &Transform<'_, R>, windows: Windows<'_>, hole: Rect, flat: f64, parts: usize) -> Self {
-        let pitch = transform.strip_pitch();
+        let (rows, pitch) = (windows.cells.rows, pitch(windows.cells.rows));
         let count = windows.cells.cols.div_ceil(R::LANES);
         let mut strips = transform.buffers.take(count * pitch);
         let total = Mutex::new(Survey::default());
@@ -51,15 +51,15 @@ impl<R: Real> Weights<R> {
         });
         let Survey { spread_error, any_scored, .. } = into_inner(total);
         let spread_error = spread_error.max(R::TINY);
-        Self { strips, pitch, spread_error, most_unsure: 1.001 * flat + 4.0 * spread_error, any_scored }
+        Self { strips, rows, spread_error, most_unsure: 1.001 * flat + 4.0 * spread_error, any_scored }
     }
 
-    pub fn strip(&self, index: usize) -> &[Lanes<R>] {
-        &self.strips[index * self.pitch..][..self.pitch - 1]
+    pub fn strip(&self, index: usize) -> &[R::Array] {
+        &self.strips[index * pitch(self.rows)..][..self.rows]
     }
 
     /// A strip's weights for a template whose `eps` makes every spread up to `least_spread` score 0.
-    pub fn strip_above<'a>(&self, index: usize, least_spread: f64, room: &'a mut [Lanes<R>]) -> &'a [Lanes<R>] {
+    pub fn strip_above<'a>(&self, index: usize, least_spread: f64, room: &'a mut [R::Array]) -> &'a [R::Array] {
         let margin = 32.0 * R::ROUNDOFF;
         let weight_of = |spread: f64| R::narrow(1.0 / spread.max(0.0).sqrt());
         let below = weight_of(least_spread * (1.0 - margin) - self.spread_error);
@@ -76,6 +76,11 @@ impl<R: Real> Weights<R> {
     }
 }
 
+/// The distance between strips: an odd number of cache lines, so that they do not compete for cache sets.
+fn pitch(rows: usize) -> usize {
+    2 * (rows.div_ceil(2) | 1)
+}
+
 struct Part<'a, R: Real> {
     transform: &'a Transform<'a, R>,
     windows: Windows<'a>,
@@ -84,7 +89,7 @@ struct Part<'a, R: Real> {
 }
 
 impl<R: Real> Part<'_, R> {
-    fn quickly(&self, strips: &mut [Lanes<R>]) -> Survey {
+    fn quickly(&self, strips: &mut [R::Array]) -> Survey {
         let Windows { image, centring, template, cells } = self.windows;
         let most_squares = self.spreads(Care::Quick, strips);
         let are_exact = image.is_whole && centring.rest == 0.0 && most_squares < centring.unit.powi(2) * 2f64.powi(50);
@@ -101,7 +106,7 @@ impl<R: Real> Part<'_, R> {
         Survey { spread_error: error, ..self.invert(strips, surely_flat, flat * (1.0 + margin) + error) }
     }
 
-    fn carefully(&self, strips: &mut [Lanes<R>]) -> Survey {
+    fn carefully(&self, strips: &mut [R::Array]) -> Survey {
         let Windows { image, centring, template, .. } = self.windows;
         let stats = image.stats();
         let offset = stats.mean.minus(&centring);
@@ -110,57 +115,51 @@ impl<R: Real> Part<'_, R> {
         Survey { spread_error: 2.0 * DRIFT_FREE_ERROR * most_squares, ..self.invert(strips, KNOWN_FLAT, 0.0) }
     }
 
-    fn spreads(&self, care: Care, strips: &mut [Lanes<R>]) -> f64 {
-        let transform = self.transform;
-        let most = spreads(self.windows, care, (transform.level, transform.buffers), transform.strip_pitch(), strips);
-        let cells = self.windows.cells;
+    fn spreads(&self, care: Care, strips: &mut [R::Array]) -> f64 {
+        let (transform, cells) = (self.transform, self.windows.cells);
+        let most = spreads::<R>(self.windows, care, (transform.level, transform.buffers), pitch(cells.rows), strips);
         let padding = cells.cols.next_multiple_of(R::LANES) - cells.cols;
         self.blank(strips, Rect::new(0, cells.cols as isize, cells.rows, padding));
         self.blank(strips, self.hole.intersect(cells).shifted(-cells.top, -cells.left));
         most
     }
 
-    fn blank(&self, strips: &mut [Lanes<R>], cells: Rect) {
-        let (half, pitch) = (self.transform.half(), self.transform.strip_pitch());
+    fn blank(&self, strips: &mut [R::Array], cells: Rect) {
         for x in cells.xs().map(|x| x as usize) {
-            let strip = &mut strips[x / R::LANES * pitch..][..half];
-            for y in cells.ys().map(|y| y as usize) {
-                let (element, part) = if y < half { (y, 0) } else { (y - half, 1) };
-                strip[element].0[part].as_mut()[x % R::LANES] = R::narrow(f64::NEG_INFINITY);
+            let strip = &mut strips[x / R::LANES * pitch(self.windows.cells.rows)..];
+            for y in cells.ys() {
+                strip[y as usize].as_mut()[x % R::LANES] = R::narrow(f64::NEG_INFINITY);
             }
         }
     }
 
     /// Turns spreads into weights: 0 up to `surely_flat`, then infinite up to `unsure`.
-    fn invert(&self, strips: &mut [Lanes<R>], surely_flat: f64, unsure: f64) -> Survey {
-        let (half, rows) = (self.transform.half(), self.windows.cells.rows);
+    fn invert(&self, strips: &mut [R::Array], surely_flat: f64, unsure: f64) -> Survey {
+        let (rows, limits) = (self.windows.cells.rows, (surely_flat, unsure.max(R::TINY)));
         let mut survey = Survey::default();
-        for strip in strips.chunks_exact_mut(self.transform.strip_pitch()) {
-            for (part, rows) in [rows.min(half), rows.saturating_sub(half)].into_iter().enumerate() {
-                let limits = (surely_flat, unsure.max(R::TINY));
-                vectorized!(self.transform.level, simd => invert(simd, &mut strip[..rows], part, limits, &mut survey));
-            }
+        for strip in strips.chunks_exact_mut(pitch(rows)) {
+            vectorized!(self.transform.level, simd => invert::<R, _>(simd, &mut strip[..rows], limits, &mut survey));
         }
         survey
     }
 }
 
 #[inline(always)]
-fn invert<R: Real, S: Simd>(simd: S, strip: &mut [Lanes<R>], part: usize, limits: (f64, f64), survey: &mut Survey) {
+fn invert<R: Real, S: Simd>(simd: S, strip: &mut [R::Array], limits: (f64, f64), survey: &mut Survey) {
     let (surely_flat, unsure) = (splat::<R, S>(simd, limits.0), splat::<R, S>(simd, limits.1));
     let (zero, infinity) = (splat::<R, S>(simd, 0.0), splat::<R, S>(simd, f64::INFINITY));
     let mut heaviest = zero;
-    for element in strip.iter_mut() {
-        let spread = load::<R, S>(simd, &element.0[part]);
+    for row in strip.iter_mut() {
+        let spread = load::<R, S>(simd, row);
         let faint = spread.simd_le(surely_flat).select(zero, infinity);
         let weight = spread.simd_gt(unsure).select(R::inverse_sqrt(simd, spread), faint);
         heaviest = heaviest.max(weight);
-        element.0[part] = weight.to_array();
+        *row = weight.to_array();
     }
     let heaviest: f64 = heaviest.reduce_max().into();
     survey.any_scored |= heaviest > 0.0;
     if heaviest.is_infinite() {
-        let weights = strip.iter().flat_map(|element| element.0[part].as_ref());
+        let weights = strip.iter().flat_map(AsRef::as_ref);
         survey.unsure += weights.filter(|&&weight| weight == R::narrow(f64::INFINITY)).count();
     }
 }

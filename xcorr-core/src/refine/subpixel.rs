@@ -187,26 +187,48 @@ impl<'a> Objective<'a> {
         for y in rows {
             filter_down(simd, self.patch.window.rows(y + top), down, line);
             filter_down(simd, self.patch.window.rows(y + top), down_slopes, slope_line);
-            for (x, template) in self.template[y * width..][..width].as_chunks::<8>().0.iter().enumerate() {
-                let template = f32x8::load_array_ref(simd, template);
-                let counts = template.simd_eq(template);
-                let (line, slope_line) = (&line[8 * x + left..][..11], &slope_line[8 * x + left..][..11]);
-                let terms = [
-                    counts.select(filter_right(simd, line, right), zero),
-                    counts.select(filter_right(simd, slope_line, right), zero),
-                    counts.select(filter_right(simd, line, right_slopes), zero),
-                ];
-                let template = counts.select(template, zero);
-                for (sums, term) in sums.iter_mut().zip(terms) {
-                    *sums = [sums[0] + term, term.mul_add(terms[0], sums[1]), term.mul_add(template, sums[2])];
-                }
-            }
+            let template = self.template[y * width..][..width].as_chunks::<8>().0;
+            let lines = [&line[left..][..width + 3], &slope_line[left..][..width + 3]];
+            // Where nothing is masked, only the row's padding does not count.
+            let unmasked = if self.patch.is_complete { self.cols / 8 } else { 0 };
+            add_terms::<_, false>(simd, lines, &template[..unmasked], [right, right_slopes], &mut sums);
+            let lines = [&lines[0][8 * unmasked..], &lines[1][8 * unmasked..]];
+            add_terms::<_, true>(simd, lines, &template[unmasked..], [right, right_slopes], &mut sums);
         }
         let mut totals = [[0.0; 3]; 3];
         for (total, sum) in totals.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
             *total = sum.reduce_sum().into();
         }
         totals
+    }
+}
+
+/// Adds part of a row to [`Objective::sums`], given the window and its slope, both filtered downwards.
+#[inline(always)]
+fn add_terms<S: Simd, const MASKED: bool>(
+    simd: S,
+    [line, slope_line]: [&[f32]; 2],
+    template: &[[f32; 8]],
+    [weights, slopes]: [[f32; 4]; 2],
+    sums: &mut [[f32x8<S>; 3]; 3],
+) {
+    let runs = line.windows(11).step_by(8).zip(slope_line.windows(11).step_by(8));
+    for (template, (line, slope_line)) in template.iter().zip(runs) {
+        let mut template = f32x8::load_array_ref(simd, template);
+        let mut terms = [
+            filter_right(simd, line, weights),
+            filter_right(simd, slope_line, weights),
+            filter_right(simd, line, slopes),
+        ];
+        if MASKED {
+            let counts = template.simd_eq(template);
+            for value in terms.iter_mut().chain([&mut template]) {
+                *value = counts.select(*value, f32x8::splat(simd, 0.0));
+            }
+        }
+        for (sums, term) in sums.iter_mut().zip(terms) {
+            *sums = [sums[0] + term, term.mul_add(terms[0], sums[1]), term.mul_add(template, sums[2])];
+        }
     }
 }
 
