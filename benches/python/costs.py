@@ -34,7 +34,7 @@ def scaling(name: str, run: Callable[..., object]) -> None:
 def batches() -> None:
     work = Workload.named("stitch")
     run = partial(xcorr.batch, work.images, work.templates, work.pairs, backend="cpu", progress=False)
-    plain, refined = best_times(12, run, partial(run, subpixel=True, quality=True))
+    plain, refined = best_times(20, run, partial(run, subpixel=True, quality=True))
     print(f"stitch: subpixel and quality add {refined / plain - 1:.0%}", flush=True)
     scaling("stitch", run)
 
@@ -63,7 +63,7 @@ def ties() -> None:
                 for mode in ("full", "valid"):
                     pairs = [(noise.astype(scene.dtype), noise[:side, :side]), (scene, template)]
                     runs = (partial(xcorr.match, *pair, mode=mode, workers=1, backend="cpu") for pair in pairs)
-                    ordinary, tied = best_times(3, *runs)
+                    ordinary, tied = best_times(6, *runs)
                     worst = max(worst, tied / ordinary)
         print(f"{name}: at worst {worst:.1f} times an ordinary input's time", flush=True)
 

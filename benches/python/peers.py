@@ -15,6 +15,8 @@ from skimage.feature import match_template
 import xcorr
 from common import WORKLOADS, Array, Found, Workload, best_times, opencv, output, rust, write_csv
 
+ROUNDS = 4
+
 
 def scikit_image(image: Array, template: Array) -> Found:
     scores = match_template(image, template)
@@ -47,12 +49,15 @@ def contenders(name: str, workers: int, runs: int) -> Iterator[tuple[str, float,
         options: xcorr.Options = {"mode": work.mode, "crop": work.crop, "workers": workers, "backend": "cpu"}
         return xcorr.batch(work.images, work.templates, work.pairs, progress=False, **options)
 
-    yield "xcorr", *in_rust("time", "cpu")
-    columns = in_python()
-    found = list(zip(columns["top"], columns["left"], columns["peak"], strict=True))
-    yield "xcorr from Python", best_times(runs, in_python)[0], found
-    yield "xcorr on FFTW", *in_rust("time", "fftw")
-    with_and_without_ipp = [in_threads(partial(opencv, ipp=ipp), count, min(runs, 2)) for ipp in (True, False)]
+    def from_python() -> tuple[float, Sequence[Found]]:
+        columns = in_python()
+        return best_times(runs, in_python)[0], list(zip(columns["top"], columns["left"], columns["peak"], strict=True))
+
+    # They take turns, so that a noisy spell hits all.
+    rounds = [(in_rust("time", "cpu"), from_python(), in_rust("time", "fftw")) for _ in range(ROUNDS)]
+    for way, results in zip(("xcorr", "xcorr from Python", "xcorr on FFTW"), zip(*rounds, strict=True), strict=True):
+        yield way, *min(results)
+    with_and_without_ipp = [in_threads(partial(opencv, ipp=ipp), count, runs) for ipp in (True, False)]
     yield "OpenCV", *min(with_and_without_ipp)
     yield "scikit-image", *in_threads(scikit_image, sample, 1)
     if work.images.dtype == np.uint8:
@@ -78,7 +83,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=WORKLOADS)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
 
     rows: list[dict[str, Any]] = []
