@@ -89,8 +89,12 @@ fn maxima(reference: &Reference, wanted: usize, distance: usize) -> Vec<((usize,
 /// Ranks, runners-up, curvatures, overlaps, edges and weak rows, against the reference.
 pub fn lesser_peaks_and_quality(builder: Builder<'_>) {
     let (matcher, mut rng) = (builder().build(), seeded(12));
-    for round in 0..40 {
-        let shape = if round < 37 { (rng.usize(12..80), rng.usize(12..80)) } else { (420, 300) };
+    for round in 0..42 {
+        let shape = if round % 7 != 6 {
+            (rng.usize(12..80), rng.usize(12..80))
+        } else {
+            (rng.usize(300..700), rng.usize(200..600))
+        };
         let (rows, cols) = (rng.usize(4..12), rng.usize(4..12));
         let mut image = smooth(&mut rng, shape, round % 4);
         if round % 5 == 4 {
@@ -140,22 +144,21 @@ pub fn lesser_peaks_and_quality(builder: Builder<'_>) {
     }
 }
 
-/// Templates are cut at quarter-pixel shifts by binning 4 x 4, with and without a mask.
+/// Templates are cut at quarter-pixel shifts by binning 4 x 4: plain, masked, and so large that rows are skipped.
 pub fn subpixel_shifts_of_a_binned_scene(builder: Builder<'_>) {
     let (matcher, mut rng) = (builder().build(), seeded(13));
-    let fine = smooth(&mut rng, (480, 480), 40);
+    let fine = smooth(&mut rng, (1280, 1280), 40);
     let binned = |top: usize, left: usize, side: usize| {
         Array2::from_shape_fn((side, side), |(y, x)| {
             fine.slice(s![top + 4 * y.., left + 4 * x..]).slice(s![..4, ..4]).sum()
         })
     };
-    let image = binned(0, 0, 120);
     let mask = Array2::from_shape_fn((64, 64), |(y, x)| u8::from(y + x > 30));
-    for is_masked in [false, true] {
-        let mut squares = 0.0;
+    for (side, is_masked) in [(64, false), (64, true), (264, false)] {
+        let (image, mut squares) = (binned(0, 0, side + 56), 0.0);
         for quarters in 0..16 {
             let (top, left) = (4 * rng.usize(..50) + quarters / 4, 4 * rng.usize(..50) + quarters % 4);
-            let template = binned(top, left, 64);
+            let template = binned(top, left, side);
             let template: AnyArray =
                 if is_masked { Box::new(Masked::new(template, mask.clone())) } else { Box::new(template) };
             let (y, x) = matcher.peak(&image, &template, &Options::new().subpixel(true)).unwrap().subpixel.unwrap();

@@ -35,11 +35,10 @@ pub(crate) fn searches(task: &Task<'_>) -> [Search; 3] {
         return [quick, precise(Candidates::new(usize::MAX), true), precise(Candidates::new(usize::MAX), false)];
     }
     let room = 4096 * wanted.min(64);
-    let guess = Some((wanted + 1, task.options.min_distance));
     [
-        Search { precise: task.needs_masked_pipeline(), shadowing: false, blank: Candidates::for_maxima(room, guess) },
-        precise(Candidates::for_maxima(32 * room, None), false),
-        precise(Candidates::for_maxima(usize::MAX, None), false),
+        Search { precise: task.needs_masked_pipeline(), shadowing: false, blank: Candidates::for_maxima(room, true) },
+        precise(Candidates::for_maxima(32 * room, false), false),
+        precise(Candidates::for_maxima(usize::MAX, false), false),
     ]
 }
 
@@ -68,7 +67,8 @@ impl Solver<'_> {
                 return Some(smallvec![peak]);
             }
             let mut peaks = vec![peak];
-            maxima::extend(&mut peaks, &mut found, (wanted, distance), &mut scorer, budget).map(|()| peaks.into())
+            maxima::extend(&mut peaks, &mut found, (wanted, distance), task.region, &mut scorer, budget)
+                .map(|()| peaks.into())
         };
         let settled = attempt(found, direct_budget(&task)).or_else(|| {
             searches(&task)[1..]

@@ -22,6 +22,11 @@ impl Cell {
     pub(crate) fn distance(self, other: Self) -> usize {
         self.y.abs_diff(other.y).max(self.x.abs_diff(other.x))
     }
+
+    pub(crate) fn neighbours(self) -> [Self; 8] {
+        [(0, -1), (0, 1), (-1, -1), (-1, 0), (-1, 1), (1, -1), (1, 0), (1, 1)]
+            .map(|(down, right)| Self { y: self.y + down, x: self.x + right })
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +36,8 @@ pub(crate) struct Candidate {
     pub high: f64,
     /// At least `high`. If more, the candidate also stands for later cells that score at most this.
     pub reach: f64,
+    /// A bit for each of [`Cell::neighbours`] that may score more, yet may be missing from the list.
+    pub rivals: u8,
 }
 
 /// What a device knows of one pair's surface.
@@ -48,8 +55,8 @@ pub struct Candidates {
     capacity: usize,
     /// The bar never rises above this: 0 if lesser peaks are wanted too.
     ceiling: f64,
-    /// For guessing what is too low to matter: how many hills are enough, and the rows that keep two apart.
-    pub(crate) hills: Option<(usize, usize)>,
+    /// Whether a search may leave out the cells that a neighbour certainly beats.
+    pub(crate) only_maxima: bool,
 }
 
 impl Candidates {
@@ -64,13 +71,13 @@ impl Candidates {
             any_scored: false,
             capacity,
             ceiling: 1.0,
-            hills: None,
+            only_maxima: false,
         }
     }
 
     /// An empty list that keeps the positive cells too, not only those that may be the best.
-    pub(crate) fn for_maxima(capacity: usize, hills: Option<(usize, usize)>) -> Self {
-        Self { ceiling: 0.0, hills, ..Self::new(capacity) }
+    pub(crate) fn for_maxima(capacity: usize, only_maxima: bool) -> Self {
+        Self { ceiling: 0.0, only_maxima, ..Self::new(capacity) }
     }
 
     /// The cells that may be the best.
@@ -105,10 +112,20 @@ impl Candidates {
 
     /// Adds a cell that also stands for the later cells that score at most `reach`.
     pub(crate) fn add_reaching(&mut self, cell: Cell, low: f64, high: f64, reach: f64) {
+        self.add_candidate(Candidate { cell, low, high, reach, rivals: 0 });
+    }
+
+    /// Adds a cell without the neighbours that may beat it.
+    pub(crate) fn add_with_rivals(&mut self, cell: Cell, low: f64, high: f64, rivals: u8) {
+        self.add_candidate(Candidate { cell, low, high, reach: high, rivals });
+    }
+
+    fn add_candidate(&mut self, candidate: Candidate) {
+        let Candidate { low, high, reach, .. } = candidate;
         self.raise(low);
         // `max` and `min` turn a NaN into the widest bound.
         let (low, high, reach) = ((low - SLACK).max(-1.0), (high + SLACK).min(1.0), (reach + SLACK).min(1.0));
-        self.push(Candidate { cell, low, high, reach });
+        self.push(Candidate { low, high, reach, ..candidate });
     }
 
     fn push(&mut self, candidate: Candidate) {

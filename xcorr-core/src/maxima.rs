@@ -2,16 +2,18 @@
 
 use crate::candidates::{Candidate, Candidates, Cell, TIE};
 use crate::exact::Scorer;
+use crate::rect::Rect;
 use crate::settle::{Scored, Settled, settle};
 
 /// Appends to `peaks`, which holds the peak, the best positive local maxima that keep their distance, until there
-/// are `wanted` or no more. `found` has every cell above what it dropped.
+/// are `wanted` or no more. `found` has every possible maximum above what it dropped.
 ///
 /// Gives `None` if that takes better candidates or more than `budget` direct scores for one peak.
 pub(crate) fn extend(
     peaks: &mut Vec<Scored>,
     found: &mut Candidates,
     (wanted, distance): (usize, usize),
+    region: Rect,
     scorer: &mut Scorer<'_>,
     budget: usize,
 ) -> Option<()> {
@@ -32,9 +34,13 @@ pub(crate) fn extend(
             return Some(());
         }
 
-        let mut unsure = neighbours(&found.list, winner.cell).filter(|neighbour| neighbour.high > winner.score + TIE);
-        let is_beaten =
-            unsure.any(|neighbour| scorer.score(neighbour.cell).is_some_and(|score| score > winner.score + TIE));
+        let listed = neighbours(&found.list, winner.cell).filter(|neighbour| neighbour.high > winner.score + TIE);
+        let bits = open.iter().find(|candidate| candidate.cell == winner.cell).map_or(0, |candidate| candidate.rivals);
+        let unlisted = winner.cell.neighbours().into_iter().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1);
+        let mut rivals = listed.map(|neighbour| neighbour.cell).chain(unlisted.map(|(_, cell)| cell));
+        let is_beaten = rivals.any(|cell| {
+            region.contains(cell.y, cell.x) && scorer.score(cell).is_some_and(|score| score > winner.score + TIE)
+        });
         (last, clearance) = (winner.cell, if is_beaten { 1 } else { distance });
         if !is_beaten {
             peaks.push(winner);

@@ -26,7 +26,7 @@ pub(crate) fn settle(found: Candidates, scorer: &mut Scorer<'_>, mut budget: usi
     }
     let Candidates { mut list, mut best, dropped, first_flat, mut any_scored, .. } = found;
     if let Some(cell) = first_flat {
-        list.push(Candidate { cell, low: 0.0, high: 0.0, reach: 0.0 });
+        list.push(Candidate { cell, low: 0.0, high: 0.0, reach: 0.0, rivals: 0 });
     }
     list.sort_unstable_by_key(|candidate| candidate.cell);
     let mut by_reach: SmallVec<[usize; 8]> = (0..list.len()).collect();

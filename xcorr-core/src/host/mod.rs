@@ -9,6 +9,7 @@ mod plans;
 mod powers;
 mod scan;
 mod stages;
+mod summits;
 mod sums;
 mod sweep;
 mod table;
@@ -24,6 +25,7 @@ use self::overlap::{BORDERLINE, ZERO_BY_DEFINITION};
 use self::plans::{Planned, Plans};
 use self::scan::offer;
 pub use self::stages::Stages;
+use self::summits::Summits;
 use self::transform::Transform;
 use crate::buffers::Buffers;
 use crate::candidates::{Candidates, Cell, TIE};
@@ -127,7 +129,14 @@ impl Host {
         for zone in zones {
             self.sweep::<R>(task, zone, crew, &|template, strips| {
                 let mut local = lock(&found[template]).branch();
-                strips.for_each(|strip| vectorized!(self.level, simd => strip.search(simd, shadowing, &mut local)));
+                if local.only_maxima {
+                    let mut summits = Summits::new(task.options.maxima_wanted(), task.options.min_distance);
+                    strips.for_each_flanked(
+                        |strip| vectorized!(self.level, simd => summits.search(simd, strip, &mut local)),
+                    );
+                } else {
+                    strips.for_each(|strip| vectorized!(self.level, simd => strip.search(simd, shadowing, &mut local)));
+                }
                 lock(&found[template]).merge(local);
             });
         }

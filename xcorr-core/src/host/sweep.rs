@@ -10,11 +10,13 @@ use smallvec::SmallVec;
 use super::load::{Placement, load};
 use super::plans::Planned;
 use super::scan::Strip;
+use super::summits::Flanked;
 use super::sums::Windows;
 use super::transform::{Operand, Product, Spectrum, Transform};
 use super::weights::Weights;
 use super::{Crew, Host};
-use crate::lanes::Real;
+use crate::buffers::Buffer;
+use crate::lanes::{Lanes, Real};
 use crate::plane::Plane;
 use crate::rect::Rect;
 use crate::task::{Task, Zone};
@@ -33,42 +35,76 @@ pub(super) struct StripRun<'a, R: Real> {
     /// `None` if every window is flat.
     product: Option<&'a Product<R>>,
     indices: Range<usize>,
+    /// Bounds the numerators' error.
+    error: f64,
     /// Where `eps` reaches beyond the flat rule.
     least_spread: Option<f64>,
 }
 
+/// Where one strip is computed.
+struct Room<R: Real> {
+    numerators: Buffer<Lanes<R>>,
+    /// Empty unless `eps` changes the tile's weights.
+    weights: Buffer<R::Array>,
+    /// The strip that it holds.
+    index: Option<usize>,
+}
+
 impl<R: Real> StripRun<'_, R> {
     pub fn for_each(self, mut visit: impl FnMut(Strip<'_, R>)) {
-        let Self { transform, tile, .. } = self;
-        let mut room = transform.take_strip();
-        let mut weight_room = transform.buffers.take(if self.least_spread.is_some() { tile.cells.rows } else { 0 });
-        if self.product.is_none() {
-            room.fill(Zeroable::zeroed());
+        let mut room = self.room();
+        for index in self.indices.clone() {
+            self.compute(index, &mut room);
+            self.strip(&room).into_iter().for_each(&mut visit);
         }
-        let error = transform.error(&tile.spectrum);
-        for index in self.indices {
-            let cells =
-                Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
-            if cells.intersect(tile.hole) == cells {
-                continue;
+    }
+
+    pub fn for_each_flanked(self, mut visit: impl FnMut(&Flanked<'_, R>)) {
+        let mut rooms = [self.room(), self.room(), self.room()];
+        for index in self.indices.start..=self.indices.end {
+            rooms.rotate_left(1);
+            self.compute(index, &mut rooms[2]);
+            if let Some(strip) = self.strip(&rooms[1]) {
+                visit(&Flanked { strip, sides: [self.strip(&rooms[0]), self.strip(&rooms[2])] });
             }
-            let weights = match self.least_spread {
-                Some(least_spread) => tile.weights.strip_above(index, least_spread, &mut weight_room),
-                None => tile.weights.strip(index),
-            };
-            let numerators = match self.product {
-                Some(product) => transform.finish(product, index, &mut room),
-                None => &room[..transform.half()],
-            };
-            visit(Strip {
-                numerators,
-                weights,
-                cells,
-                hole: tile.hole,
-                error,
-                spread_error: tile.weights.spread_error,
-            });
         }
+    }
+
+    fn room(&self) -> Room<R> {
+        let mut numerators = self.transform.take_strip();
+        if self.product.is_none() {
+            numerators.fill(Zeroable::zeroed());
+        }
+        let weights = self.transform.buffers.take(if self.least_spread.is_some() { self.tile.cells.rows } else { 0 });
+        Room { numerators, weights, index: None }
+    }
+
+    fn cells(&self, index: usize) -> Rect {
+        Rect { cols: R::LANES, ..self.tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(self.tile.cells)
+    }
+
+    /// Leaves the room empty if the strip is not in this run, or wholly in another zone.
+    fn compute(&self, index: usize, room: &mut Room<R>) {
+        let cells = self.cells(index);
+        room.index = (self.indices.contains(&index) && cells.intersect(self.tile.hole) != cells).then_some(index);
+        if let (Some(index), Some(product)) = (room.index, self.product) {
+            self.transform.finish(product, index, &mut room.numerators);
+        }
+        if let (Some(index), Some(least_spread)) = (room.index, self.least_spread) {
+            self.tile.weights.write_strip_above(index, least_spread, &mut room.weights);
+        }
+    }
+
+    fn strip<'b>(&'b self, room: &'b Room<R>) -> Option<Strip<'b, R>> {
+        let (index, Tile { weights, hole, .. }) = (room.index?, self.tile);
+        Some(Strip {
+            numerators: &room.numerators[..self.transform.half()],
+            weights: if self.least_spread.is_some() { &room.weights } else { weights.strip(index) },
+            cells: self.cells(index),
+            hole: *hole,
+            error: self.error,
+            spread_error: weights.spread_error,
+        })
     }
 }
 
@@ -130,8 +166,11 @@ impl Host {
                     let flat = task.flat_spread(templates[index].rect().area() as f64);
                     let least_spread = Some(task.least_spread(template)).filter(|&spread| spread > flat);
                     transform.threads.ranges(cells.cols.div_ceil(R::LANES), &|indices| {
-                        let product = product.as_ref();
-                        sink(template, StripRun { transform: &transform, tile: &tile, product, indices, least_spread });
+                        let (product, error) = (product.as_ref(), transform.error(&tile.spectrum));
+                        sink(
+                            template,
+                            StripRun { transform: &transform, tile: &tile, product, indices, error, least_spread },
+                        );
                     });
                 });
             });

@@ -59,7 +59,7 @@ impl<R: Real> Weights<R> {
     }
 
     /// A strip's weights for a template whose `eps` makes every spread up to `least_spread` score 0.
-    pub fn strip_above<'a>(&self, index: usize, least_spread: f64, room: &'a mut [R::Array]) -> &'a [R::Array] {
+    pub fn write_strip_above(&self, index: usize, least_spread: f64, room: &mut [R::Array]) {
         let margin = 32.0 * R::ROUNDOFF;
         let weight_of = |spread: f64| R::narrow(1.0 / spread.max(0.0).sqrt());
         let below = weight_of(least_spread * (1.0 - margin) - self.spread_error);
@@ -72,7 +72,6 @@ impl<R: Real> Weights<R> {
             let beyond = if weight >= below && weight != unsure { zero } else { near };
             *out = if weight < above || weight == zero { weight } else { beyond };
         }
-        room
     }
 }
 

@@ -41,8 +41,10 @@ pub(super) struct Patch {
     pub window: Block,
     /// Of `template`.
     pub shape: (usize, usize),
-    /// Whether it is the whole template, with no holes on either side.
-    pub is_complete: bool,
+    /// Whether it is the whole template.
+    pub is_whole: bool,
+    /// Whether a pixel on either side may be NaN.
+    pub has_holes: bool,
     pub level: SimdLevel,
 }
 
@@ -62,7 +64,8 @@ impl Patch {
             template: Block::new(host, template, part, template.stats().mean),
             window: Block::new(host, image, window, image.centring_near(window)),
             shape: part.shape(),
-            is_complete: part == template.rect() && !image.has_holes() && !template.has_holes(),
+            is_whole: part == template.rect(),
+            has_holes: task.has_holes(),
             level: host.level,
         })
     }

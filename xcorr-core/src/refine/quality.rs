@@ -20,11 +20,14 @@ pub(super) fn neighbourhood(
     cell: Cell,
 ) -> Neighbourhood {
     let least_spread = task.least_spread(0) / task.image.stats().variance;
-    patch.filter(|patch| patch.is_complete).and_then(|patch| in_one_pass(patch, least_spread)).unwrap_or_else(|| {
-        [-1, 0, 1].map(|down| {
-            [-1, 0, 1].map(|right| scorer.score(Cell { y: cell.y + down, x: cell.x + right }).unwrap_or(0.0))
+    patch
+        .filter(|patch| patch.is_whole && !patch.has_holes)
+        .and_then(|patch| in_one_pass(patch, least_spread))
+        .unwrap_or_else(|| {
+            [-1, 0, 1].map(|down| {
+                [-1, 0, 1].map(|right| scorer.score(Cell { y: cell.y + down, x: cell.x + right }).unwrap_or(0.0))
+            })
         })
-    })
 }
 
 /// The sharpness and the ridge measure, from the second differences.

@@ -20,6 +20,9 @@ type Curvature = [f64; 3];
 
 /// About this many pixels, in evenly spread rows, find the curvature and a first shift.
 const SAMPLE: usize = 4096;
+/// A template with several times this many pixels is sampled in every second to fourth row. After the blur, the
+/// rows between tell little more.
+const PLENTY: usize = 1 << 15;
 const MOST_STEPS: usize = 12;
 
 /// The vertex of a parabola on each axis, for templates too thin to interpolate.
@@ -125,6 +128,8 @@ struct Objective<'a> {
     /// For each row: the count, sum and sum of squares of its pixels that count.
     moments: Buffer<[f32; 3]>,
     lines: Buffer<f32>,
+    /// The distance in the patch between the rows that are used.
+    spacing: usize,
     rows: usize,
     cols: usize,
 }
@@ -135,16 +140,19 @@ impl<'a> Objective<'a> {
         if rows * cols < 9 {
             return None;
         }
-        let width = cols.next_multiple_of(8);
+        // Masks may leave few pixels, and any rows.
+        let spacing = if patch.has_holes { 1 } else { (rows * cols / PLENTY).clamp(1, 4).min(rows.div_ceil(32)) };
+        let (rows, width) = (rows.div_ceil(spacing), cols.next_multiple_of(8));
         let (mut template, mut moments) = (host.buffers.take::<f32>(rows * width), host.buffers.take(rows));
         let mut lines = host.buffers.take::<f32>(2 * patch.window.pitch);
         vectorized!(patch.level, simd => {
             for (y, (out, moments)) in template.chunks_exact_mut(width).zip(moments.iter_mut()).enumerate() {
+                let y = y * spacing;
                 filter_down(simd, patch.template.rows(y), [1.0, 4.0, 1.0], &mut lines);
                 for (x, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
                     *out = filter_right(simd, &lines[8 * x..], [1.0, 4.0, 1.0]).to_array();
                 }
-                if !patch.is_complete {
+                if patch.has_holes {
                     // Adding the window times 0 adds its NaNs.
                     filter_down(simd, patch.window.rows(y), [0.0; 5], &mut lines);
                     for (x, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
@@ -155,7 +163,7 @@ impl<'a> Objective<'a> {
                 *moments = valid_moments(simd, out);
             }
         });
-        Some(Self { patch, template, moments, lines, rows, cols })
+        Some(Self { patch, template, moments, lines, spacing, rows, cols })
     }
 
     /// The score's gradient over every `row_step`th row.
@@ -185,12 +193,12 @@ impl<'a> Objective<'a> {
         let (line, slope_line) = self.lines.split_at_mut(self.patch.window.pitch);
         let mut sums = [[zero; 3]; 3];
         for y in rows {
-            filter_down(simd, self.patch.window.rows(y + top), down, line);
-            filter_down(simd, self.patch.window.rows(y + top), down_slopes, slope_line);
+            filter_down(simd, self.patch.window.rows(y * self.spacing + top), down, line);
+            filter_down(simd, self.patch.window.rows(y * self.spacing + top), down_slopes, slope_line);
             let template = self.template[y * width..][..width].as_chunks::<8>().0;
             let lines = [&line[left..][..width + 3], &slope_line[left..][..width + 3]];
             // Where nothing is masked, only the row's padding does not count.
-            let unmasked = if self.patch.is_complete { self.cols / 8 } else { 0 };
+            let unmasked = if self.patch.has_holes { 0 } else { self.cols / 8 };
             add_terms::<_, false>(simd, lines, &template[..unmasked], [right, right_slopes], &mut sums);
             let lines = [&lines[0][8 * unmasked..], &lines[1][8 * unmasked..]];
             add_terms::<_, true>(simd, lines, &template[unmasked..], [right, right_slopes], &mut sums);
