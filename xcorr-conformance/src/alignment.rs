@@ -144,7 +144,7 @@ pub fn lesser_peaks_and_quality(builder: Builder<'_>) {
     }
 }
 
-/// Templates are cut at quarter-pixel shifts by binning 4 x 4: plain, masked, and so large that rows are skipped.
+/// Templates are cut at quarter-pixel shifts by binning 4 x 4: plain, masked, large enough to skip rows, and noisy.
 pub fn subpixel_shifts_of_a_binned_scene(builder: Builder<'_>) {
     let (matcher, mut rng) = (builder().build(), seeded(13));
     let fine = smooth(&mut rng, (1280, 1280), 40);
@@ -154,8 +154,11 @@ pub fn subpixel_shifts_of_a_binned_scene(builder: Builder<'_>) {
         })
     };
     let mask = Array2::from_shape_fn((64, 64), |(y, x)| u8::from(y + x > 30));
-    for (side, is_masked) in [(64, false), (64, true), (264, false)] {
+    for (side, is_masked, gain, most) in
+        [(64, false, 0.0, 0.01), (64, true, 0.0, 0.01), (264, false, 0.0, 0.01), (160, false, 3.0, 0.02)]
+    {
         let (image, mut squares) = (binned(0, 0, side + 56), 0.0);
+        let image = &image + noise(&mut rng, image.dim()) * gain;
         for quarters in 0..16 {
             let (top, left) = (4 * rng.usize(..50) + quarters / 4, 4 * rng.usize(..50) + quarters % 4);
             let template = binned(top, left, side);
@@ -164,7 +167,7 @@ pub fn subpixel_shifts_of_a_binned_scene(builder: Builder<'_>) {
             let (y, x) = matcher.peak(&image, &template, &Options::new().subpixel(true)).unwrap().subpixel.unwrap();
             squares += (y - top as f64 / 4.0).powi(2) + (x - left as f64 / 4.0).powi(2);
         }
-        assert!((squares / 32.0).sqrt() < 0.01, "an RMS error of {} px", (squares / 32.0).sqrt());
+        assert!((squares / 32.0).sqrt() < most, "an RMS error of {} px at {side}²", (squares / 32.0).sqrt());
     }
 }
 

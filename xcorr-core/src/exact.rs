@@ -21,6 +21,7 @@ struct Sums {
     a: f64,
     aa: f64,
     b: f64,
+    /// Only where the score counts the overlap alone.
     bb: f64,
     ab: f64,
 }
@@ -109,7 +110,7 @@ impl<'a> Scorer<'a> {
 
     fn sums(&mut self, window: Rect, overlap: Rect, centres: [Centring; 2]) -> Sums {
         let (image, template) = (self.task.image, self.task.templates[0]);
-        let holes = self.task.has_holes();
+        let (holes, overlap_only) = (self.task.has_holes(), self.task.counts_overlap_only());
         let cols = overlap.cols.min(BLOCK);
         let rows = BLOCK / cols;
         let mut lanes = [[0.0; WIDTH]; 6];
@@ -123,9 +124,10 @@ impl<'a> Scorer<'a> {
                 let padding = if holes { f64::NAN } else { 0.0 };
                 a[len..].fill(padding);
                 b[len..].fill(padding);
-                vectorized!(self.level, _ => match holes {
-                    true => accumulate::<true>(a, b, &mut lanes),
-                    false => accumulate::<false>(a, b, &mut lanes),
+                vectorized!(self.level, _ => match (holes, overlap_only) {
+                    (true, _) => accumulate::<true, true>(a, b, &mut lanes),
+                    (false, true) => accumulate::<false, true>(a, b, &mut lanes),
+                    (false, false) => accumulate::<false, false>(a, b, &mut lanes),
                 });
             }
         }
@@ -135,7 +137,11 @@ impl<'a> Scorer<'a> {
 }
 
 #[inline(always)]
-fn accumulate<const HOLES: bool>(window: &[f64], template: &[f64], total: &mut [[f64; WIDTH]; 6]) {
+fn accumulate<const HOLES: bool, const OVERLAP_ONLY: bool>(
+    window: &[f64],
+    template: &[f64],
+    total: &mut [[f64; WIDTH]; 6],
+) {
     let mut sums = [[0.0; WIDTH]; 6];
     for (a, b) in window.as_chunks::<WIDTH>().0.iter().zip(template.as_chunks::<WIDTH>().0) {
         for lane in 0..WIDTH {
@@ -148,7 +154,9 @@ fn accumulate<const HOLES: bool>(window: &[f64], template: &[f64], total: &mut [
             sums[1][lane] += a;
             sums[2][lane] += a * a;
             sums[3][lane] += b;
-            sums[4][lane] += b * b;
+            if OVERLAP_ONLY {
+                sums[4][lane] += b * b;
+            }
             sums[5][lane] += a * b;
         }
     }

@@ -34,11 +34,7 @@ pub(crate) fn extend(
             return Some(());
         }
 
-        let listed = neighbours(&found.list, winner.cell).filter(|neighbour| neighbour.high > winner.score + TIE);
-        let bits = open.iter().find(|candidate| candidate.cell == winner.cell).map_or(0, |candidate| candidate.rivals);
-        let unlisted = winner.cell.neighbours().into_iter().enumerate().filter(|(bit, _)| bits >> bit & 1 == 1);
-        let mut rivals = listed.map(|neighbour| neighbour.cell).chain(unlisted.map(|(_, cell)| cell));
-        let is_beaten = rivals.any(|cell| {
+        let is_beaten = rivals(&found.list, &open, winner).any(|cell| {
             region.contains(cell.y, cell.x) && scorer.score(cell).is_some_and(|score| score > winner.score + TIE)
         });
         (last, clearance) = (winner.cell, if is_beaten { 1 } else { distance });
@@ -47,6 +43,19 @@ pub(crate) fn extend(
         }
     }
     Some(())
+}
+
+/// The neighbours that may beat the winner among the `open` cells, and that it has not met there.
+fn rivals(list: &[Candidate], open: &[Candidate], winner: Scored) -> impl Iterator<Item = Cell> {
+    let contenders = move || open.iter().take_while(move |candidate| candidate.high >= winner.score);
+    let bits = contenders().find(|candidate| candidate.cell == winner.cell).map_or(0, |candidate| candidate.rivals);
+    winner.cell.neighbours().into_iter().enumerate().filter_map(move |(bit, cell)| {
+        let may_beat = match list.binary_search_by_key(&cell, |candidate| candidate.cell) {
+            Ok(index) => list[index].high > winner.score + TIE,
+            Err(_) => bits >> bit & 1 == 1,
+        };
+        (may_beat && !contenders().any(|candidate| candidate.cell == cell)).then_some(cell)
+    })
 }
 
 /// The listed cells around one, in a list that is in row-major order.

@@ -1,10 +1,15 @@
 //! Normalizing and searching one strip of numerators.
 
 use fearless_simd::prelude::*;
+use smallvec::SmallVec;
 
 use crate::candidates::{Candidates, Cell, TIE};
 use crate::lanes::{Lanes, Real, load, splat};
 use crate::rect::Rect;
+use crate::simd::prefetch;
+
+/// The rows that share one of [`Strip::heights`].
+pub(super) const RUN: usize = 32;
 
 /// One strip of a surface. A cell's score is `numerator * weight`, give or take `(error + spread_error * weight) * weight`.
 #[derive(Clone, Copy)]
@@ -80,19 +85,30 @@ impl<R: Real> Strip<'_, R> {
         highest[0].max(highest[1]).reduce_max().into()
     }
 
-    /// Notes the flat cells, and tells whether any other may reach the bar.
+    /// Upper bounds on each [`RUN`] rows of the real parts, and of the imaginary parts.
     #[inline(always)]
-    pub fn may_matter<S: Simd>(&self, simd: S, found: &mut Candidates) -> bool {
-        if found.best <= 2.0 * TIE {
-            self.note_flat_cells(simd, found);
+    pub fn heights<S: Simd>(&self, simd: S) -> SmallVec<[[f64; 2]; 64]> {
+        let (upper, lower) = self.weights.split_at(self.cells.rows.min(self.numerators.len()));
+        let mut heights = SmallVec::new();
+        for (index, (numerators, above)) in self.numerators.chunks(RUN).zip(upper.chunks(RUN)).enumerate() {
+            let below = lower.chunks(RUN).nth(index).unwrap_or_default();
+            let mut highest = [splat::<R, S>(simd, f64::NEG_INFINITY); 2];
+            for (part, weights) in [above, below].into_iter().enumerate() {
+                for (row, (numerators, weight)) in numerators.iter().zip(weights).enumerate() {
+                    prefetch(weights, row + 2 * RUN);
+                    highest[part] = highest[part].max(self.bounds_of(simd, &numerators.0[part], weight, 1.0));
+                }
+            }
+            heights.push([highest[0].reduce_max().into(), highest[1].reduce_max().into()]);
         }
-        self.highest(simd, 1.0) >= found.bar()
+        heights
     }
 
     /// Adds the cells that may be the peak. With `shadowing`, a cell stands for later ones that are no better.
     #[inline(always)]
     pub fn search<S: Simd>(&self, simd: S, shadowing: bool, found: &mut Candidates) {
-        if !self.may_matter(simd, found) {
+        self.note_flat_cells(simd, found);
+        if self.highest(simd, 1.0) < found.bar() {
             return;
         }
         // Padding and flat cells also give 0, so only a positive bound is known to be a scored cell's.
@@ -120,8 +136,12 @@ impl<R: Real> Strip<'_, R> {
         }
     }
 
+    /// Does nothing once a positive score is known.
     #[inline(always)]
-    fn note_flat_cells<S: Simd>(&self, simd: S, found: &mut Candidates) {
+    pub fn note_flat_cells<S: Simd>(&self, simd: S, found: &mut Candidates) {
+        if found.best > 2.0 * TIE {
+            return;
+        }
         let (zero, infinity) = (splat::<R, S>(simd, 0.0), splat::<R, S>(simd, f64::INFINITY));
         let (mut lightest, mut heaviest) = (infinity, zero);
         for weights in self.weights {

@@ -1,9 +1,11 @@
 //! Searching strips for the cells that may be local maxima, when lesser peaks are wanted.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 
-use super::scan::Strip;
+use super::scan::{RUN, Strip};
 use crate::candidates::{Candidates, Cell};
 use crate::lanes::{Real, load, splat};
 
@@ -53,25 +55,51 @@ impl Summits {
     #[inline(always)]
     pub fn search<R: Real, S: Simd>(&mut self, simd: S, flanked: &Flanked<'_, R>, found: &mut Candidates) {
         let strip = &flanked.strip;
-        if !strip.may_matter(simd, found) {
-            return;
+        strip.note_flat_cells(simd, found);
+        let heights = strip.heights(simd);
+        let (upper, half) = (strip.cells.rows.min(strip.numerators.len()), strip.numerators.len());
+        for (part, rows) in [0..upper, half..strip.cells.rows].into_iter().enumerate() {
+            for (start, heights) in rows.clone().step_by(RUN).zip(&heights) {
+                if heights[part] >= found.bar() {
+                    self.search_rows(simd, flanked, start..rows.end.min(start + RUN), found);
+                }
+            }
         }
+    }
+
+    #[inline(always)]
+    fn search_rows<R: Real, S: Simd>(
+        &mut self,
+        simd: S,
+        flanked: &Flanked<'_, R>,
+        rows: Range<usize>,
+        found: &mut Candidates,
+    ) {
+        let strip = &flanked.strip;
         let (zero, lead) = (splat::<R, S>(simd, 0.0), splat::<R, S>(simd, CLEAR_LEAD));
         let mut bar = splat::<R, S>(simd, found.bar());
-        for (row, weights) in strip.weights.iter().enumerate() {
+        for (row, weights) in rows.clone().zip(&strip.weights[rows]) {
             let high = strip.bounds(simd, row, 1.0);
             let is_open = high.simd_ge(bar) & load::<R, S>(simd, weights).simd_gt(zero);
             if !is_open.any_true() {
                 continue;
             }
-            // Most cells lose to the one above or below. A bound of 0 may be another zone's cell, and beats none.
+            // Most cells lose to one in this strip. A bound of 0 may be another zone's cell, and beats none.
             let above = strip.bounds(simd, row.saturating_sub(1), -1.0);
             let below = strip.bounds(simd, (row + 1).min(strip.cells.rows - 1), -1.0);
-            let is_open = is_open & above.max(below).simd_le((high + lead).max(zero));
+            let limit = (high + lead).max(zero);
+            let is_open = is_open & above.max(below).simd_le(limit);
             if is_open.any_true() {
                 let open = is_open.select(splat::<R, S>(simd, 1.0), zero).to_array();
-                for (x, _) in strip.cells.xs().zip(open.as_ref()).filter(|&(_, &open)| open > R::narrow(0.0)) {
-                    self.offer(flanked, Cell { y: strip.cells.top + row as isize, x }, found);
+                let (lows, limits) = (strip.bounds(simd, row, -1.0).to_array(), limit.to_array());
+                for (lane, x) in strip.cells.xs().enumerate() {
+                    let beside = [lane.saturating_sub(1), (lane + 1).min(strip.cells.cols - 1)];
+                    if (open.as_ref()[lane] > R::narrow(0.0))
+                        & (lows.as_ref()[beside[0]] <= limits.as_ref()[lane])
+                        & (lows.as_ref()[beside[1]] <= limits.as_ref()[lane])
+                    {
+                        self.offer(flanked, Cell { y: strip.cells.top + row as isize, x }, found);
+                    }
                 }
                 bar = splat::<R, S>(simd, found.bar());
             }

@@ -1,5 +1,6 @@
 //! What is measured around a peak once it is known. It works on the pixels, so no backend can change it.
 
+mod objective;
 mod patch;
 mod quality;
 mod subpixel;

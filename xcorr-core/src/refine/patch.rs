@@ -9,7 +9,10 @@ use crate::rect::Rect;
 use crate::simd::SimdLevel;
 use crate::task::Task;
 
-/// Rows of centred pixels in units of their plane's deviation, each followed by zeros so that vectors may overrun.
+/// The zeros before the first row.
+const LEAD: usize = 8;
+
+/// Rows of centred pixels in units of their plane's deviation, with zeros between them so that vectors may overrun.
 pub(super) struct Block {
     values: Buffer<f32>,
     pub pitch: usize,
@@ -18,8 +21,9 @@ pub(super) struct Block {
 impl Block {
     fn new(host: &Host, plane: &Plane<'_>, rect: Rect, centring: Centring) -> Self {
         let pitch = (rect.cols + 4).next_multiple_of(8) + 8;
-        let mut values = host.buffers.take(rect.rows * pitch);
-        plane.read_f32(host.level, rect, centring, 1.0 / plane.stats().variance.sqrt(), pitch, &mut values);
+        let mut values = host.buffers.take(LEAD + rect.rows * pitch);
+        values[..LEAD].fill(0.0);
+        plane.read_f32(host.level, rect, centring, 1.0 / plane.stats().variance.sqrt(), pitch, &mut values[LEAD..]);
         Self { values, pitch }
     }
 
@@ -28,9 +32,15 @@ impl Block {
     pub fn rows<const N: usize>(&self, y: usize) -> [&[f32]; N] {
         let mut rows = [&self.values[..0]; N];
         for (index, row) in rows.iter_mut().enumerate() {
-            *row = &self.values[(y + index) * self.pitch..][..self.pitch];
+            *row = &self.values[LEAD + (y + index) * self.pitch..][..self.pitch];
         }
         rows
+    }
+
+    /// A row after two zeros.
+    #[inline(always)]
+    pub fn indented_row(&self, y: usize) -> &[f32] {
+        &self.values[LEAD - 2 + y * self.pitch..][..self.pitch]
     }
 }
 

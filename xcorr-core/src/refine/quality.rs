@@ -46,10 +46,10 @@ fn in_one_pass(patch: &Patch, least_spread: f64) -> Option<Neighbourhood> {
     let count = (rows * cols) as f64;
     let (mut products, mut sums, mut squares) = ([[0.0; 3]; 3], [[0.0; 3]; 3], [[0.0; 3]; 3]);
     vectorized!(patch.level, simd => {
-        for y in 0..rows {
-            add_products(simd, patch.window.rows(y), &patch.template.rows::<1>(y)[0][..cols.next_multiple_of(8)], &mut products);
-        }
         for y in 0..rows + 2 {
+            if y < rows {
+                add_products(simd, patch.window.rows(y), patch.template.indented_row(y), &mut products);
+            }
             let [row] = patch.window.rows(y);
             let (sum, square) = moments(simd, row);
             // Each window's row is the whole row but for two pixels.
@@ -76,15 +76,16 @@ fn in_one_pass(patch: &Patch, least_spread: f64) -> Option<Neighbourhood> {
     Some(products)
 }
 
+/// Shifting the one template row takes fewer loads than shifting the three window rows.
 #[inline(always)]
 fn add_products<S: Simd>(simd: S, window: [&[f32]; 3], template: &[f32], total: &mut Neighbourhood) {
     let mut sums = [[f32x8::splat(simd, 0.0); 3]; 3];
-    for (index, template) in template.as_chunks::<8>().0.iter().enumerate() {
-        let template = f32x8::load_array_ref(simd, template);
-        for (sums, row) in sums.iter_mut().zip(window) {
-            let run = &row[8 * index..][..10];
+    let [above, middle, below] = window.map(|row| row.as_chunks::<8>().0);
+    for (((template, above), middle), below) in template.windows(10).step_by(8).zip(above).zip(middle).zip(below) {
+        for (sums, run) in sums.iter_mut().zip([above, middle, below]) {
+            let run = f32x8::load_array_ref(simd, run);
             for (right, sum) in sums.iter_mut().enumerate() {
-                *sum = f32x8::from_slice(simd, &run[right..right + 8]).mul_add(template, *sum);
+                *sum = f32x8::from_slice(simd, &template[2 - right..][..8]).mul_add(run, *sum);
             }
         }
     }
