@@ -48,7 +48,7 @@ def main() -> int:
     rng, rows = np.random.default_rng(0), []
     for image in (image for image in IMAGES if image[0] * image[1] <= largest**2):
         scene = rng.integers(0, 256, image, dtype="u1")
-        runs = 5 if scene.size < 2e6 else 2 if scene.size < 2e7 else 1
+        runs = 5 if scene.size < 2e6 else 2
         for pixels in (scene, scene.astype("f4")):
             own = [race(pixels, shape, runs) for shape in template_shapes(image)]
             print(

@@ -2,6 +2,8 @@
 
 use smallvec::SmallVec;
 
+use crate::rect::Rect;
+
 /// Scores this close are tied.
 pub const TIE: f64 = 1e-9;
 
@@ -108,6 +110,11 @@ impl Candidates {
     /// Adds a cell whose exact score lies in `low..=high`.
     pub fn add(&mut self, cell: Cell, low: f64, high: f64) {
         self.add_reaching(cell, low, high, high);
+    }
+
+    /// Adds cells of which nothing is known.
+    pub(crate) fn add_unbounded(&mut self, cells: Rect) {
+        cells.ys().for_each(|y| cells.xs().for_each(|x| self.add(Cell { y, x }, -1.0, 1.0)));
     }
 
     /// Adds a cell that also stands for the later cells that score at most `reach`.

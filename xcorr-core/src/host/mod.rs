@@ -39,6 +39,8 @@ use crate::vectorized;
 
 /// The most that one worker holds in tiles and spectra, unless a memory limit says less or a template needs more.
 const WORK_BYTES: usize = 256 << 20;
+/// Scoring this many cells directly is quicker than any transform.
+const FEW_CELLS: usize = 4;
 
 /// The threads at a task's disposal.
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +69,7 @@ pub(crate) struct Host {
     pub buffers: Buffers,
     pub level: SimdLevel,
     pub work_bytes: usize,
+    is_limited: bool,
     /// The bytes still free for spectra that are kept with their templates.
     memo_allowance: Arc<AtomicUsize>,
 }
@@ -79,6 +82,7 @@ impl Host {
             buffers: Buffers::new(workers, work_bytes),
             level,
             work_bytes,
+            is_limited: memory_limit.is_some(),
             memo_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
         }
     }
@@ -96,7 +100,11 @@ impl Host {
             (false, true) => Self::search_in::<f64>,
             (false, false) => Self::search_in::<f32>,
         };
-        search_in(self, task, search.shadowing, crew, &found);
+        if task.region.area() <= FEW_CELLS && !task.needs_masked_pipeline() {
+            found.iter().for_each(|found| lock(found).add_unbounded(task.region));
+        } else {
+            search_in(self, task, search.shadowing, crew, &found);
+        }
         found.into_iter().map(into_inner)
     }
 
@@ -171,13 +179,15 @@ impl Host {
 
     /// The tiling for a pipeline that holds `arrays` arrays of a tile's size at once.
     fn tiling<R: Planned>(&self, task: &Task<'_>, cells: Rect, arrays: usize) -> Tiling {
+        // A tile under twice the template's length is mostly overlap.
+        let roomy = if self.is_limited { 0 } else { 4 * task.templates[0].rect().area() };
         self.plans.tiling(Problem {
             image: task.image.shape(),
             template: task.template_shape(),
             cells,
             templates: task.templates.len().min(16),
             number_bytes: size_of::<R>(),
-            max_cells: self.work_bytes / (arrays * size_of::<R>()),
+            max_cells: roomy.max(self.work_bytes / (arrays * size_of::<R>())),
         })
     }
 

@@ -137,42 +137,42 @@ impl Host {
         let transform = self.transform::<R>(&tiling, task.templates.len(), crew.threads);
         let threads = crew.threads.for_pixels(transform.cells() * tiling.count() * task.templates.len());
         let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);
-        // With several tiles, the templates' spectra are all held at once.
-        let at_once =
-            if tiling.count() == 1 { usize::MAX } else { (self.work_bytes / 2 / transform.spectrum_bytes()).max(1) };
+        let prepare = |index: usize, reused: bool| {
+            let cells = tiling.tile(index);
+            (cells.intersect(zone.hole) != cells)
+                .then(|| prepare_tile(&transform, task, Zone { cells, ..zone }, reused, parts))
+        };
+        let deliver = |tile: &Tile<R>, template: usize, spectrum: Option<&Operand<R>>| {
+            let product = tile.weights.any_scored.then(|| match spectrum {
+                Some(spectrum) => transform.correlate(&tile.spectrum, spectrum),
+                None => transform
+                    .correlate(&tile.spectrum, &self.template_operand(&transform, task.templates[template], false)),
+            });
+            let flat = task.flat_spread(task.templates[template].rect().area() as f64);
+            let least_spread = Some(task.least_spread(template)).filter(|&spread| spread > flat);
+            transform.threads.ranges(tile.cells.cols.div_ceil(R::LANES), &|indices| {
+                let (product, error) = (product.as_ref(), transform.error(&tile.spectrum));
+                sink(template, StripRun { transform: &transform, tile, product, indices, error, least_spread });
+            });
+        };
 
+        // One side is held while the other passes by. A tile, with its weights, is as large as two templates.
+        let at_once = (self.work_bytes / 2 / transform.spectrum_bytes()).max(1);
+        if tiling.count() == 1 || 2 * tiling.count() < at_once.min(task.templates.len()) {
+            let tiles = held(threads, tiling.count(), &|index| prepare(index, task.templates.len() > 1));
+            return threads.each(task.templates.len(), &|index| {
+                let spectrum =
+                    (tiles.len() > 1).then(|| self.template_operand(&transform, task.templates[index], true));
+                tiles.iter().flatten().for_each(|tile| deliver(tile, index, spectrum.as_ref()));
+            });
+        }
         for (round, templates) in task.templates.chunks(at_once).enumerate() {
-            let mut spectra: SmallVec<[OnceLock<Operand<R>>; 2]> = SmallVec::new();
-            if tiling.count() > 1 {
-                spectra.resize_with(templates.len(), OnceLock::new);
-                threads.each(templates.len(), &|index| {
-                    let _ = spectra[index].set(self.template_operand(&transform, templates[index], true));
-                });
-            }
+            let spectra =
+                held(threads, templates.len(), &|index| self.template_operand(&transform, templates[index], true));
             threads.each(tiling.count(), &|index| {
-                let cells = tiling.tile(index);
-                if cells.intersect(zone.hole) == cells {
-                    return;
-                }
-                let tile = prepare_tile(&transform, task, Zone { cells, ..zone }, templates.len() > 1, parts);
+                let Some(tile) = prepare(index, templates.len() > 1) else { return };
                 let sharing = if tiling.count() >= 4 * threads.0 { Threads::ONE } else { threads };
-                sharing.each(templates.len(), &|index| {
-                    let product = tile.weights.any_scored.then(|| match spectra.get(index).and_then(OnceLock::get) {
-                        Some(template) => transform.correlate(&tile.spectrum, template),
-                        None => transform
-                            .correlate(&tile.spectrum, &self.template_operand(&transform, templates[index], false)),
-                    });
-                    let template = round * at_once + index;
-                    let flat = task.flat_spread(templates[index].rect().area() as f64);
-                    let least_spread = Some(task.least_spread(template)).filter(|&spread| spread > flat);
-                    transform.threads.ranges(cells.cols.div_ceil(R::LANES), &|indices| {
-                        let (product, error) = (product.as_ref(), transform.error(&tile.spectrum));
-                        sink(
-                            template,
-                            StripRun { transform: &transform, tile: &tile, product, indices, error, least_spread },
-                        );
-                    });
-                });
+                sharing.each(templates.len(), &|index| deliver(&tile, round * at_once + index, Some(&spectra[index])));
             });
         }
     }
@@ -204,6 +204,12 @@ impl Host {
         }
         transform.operand(strips, reused)
     }
+}
+
+fn held<T: Send + Sync>(threads: Threads, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> SmallVec<[T; 2]> {
+    let slots: SmallVec<[OnceLock<T>; 2]> = (0..count).map(|_| OnceLock::new()).collect();
+    threads.each(count, &|index| drop(slots[index].set(make(index))));
+    slots.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
 fn prepare_tile<R: Real>(
