@@ -51,6 +51,16 @@ impl Rect {
         self.ys().contains(&y) && self.xs().contains(&x)
     }
 
+    /// Whether all of `other` is inside.
+    pub fn covers(self, other: Self) -> bool {
+        other.intersect(self) == other
+    }
+
+    /// The `index`th run of `width` columns; the last may be narrower.
+    pub(crate) fn strip(self, index: usize, width: usize) -> Self {
+        Self { cols: width, ..self }.shifted(0, (index * width) as isize).intersect(self)
+    }
+
     /// The same rectangle, moved.
     pub fn shifted(self, down: isize, right: isize) -> Self {
         Self { top: self.top + down, left: self.left + right, ..self }

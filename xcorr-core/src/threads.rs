@@ -1,7 +1,9 @@
 //! Splitting work among the threads of the current pool.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use smallvec::SmallVec;
 
 /// How many threads may share a piece of work. With 1, rayon is never touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +34,13 @@ impl Threads {
     pub(crate) fn each(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
         let parts = if self.0 > 1 { count } else { 1 };
         split::<()>(parts, 0..count, &mut [], 0, &|range, _| range.for_each(work));
+    }
+
+    /// What `make` gives for every index below `count`, in order.
+    pub(crate) fn map<T: Send + Sync>(self, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> SmallVec<[T; 2]> {
+        let slots: SmallVec<[OnceLock<T>; 2]> = (0..count).map(|_| OnceLock::new()).collect();
+        self.each(count, &|index| drop(slots[index].set(make(index))));
+        slots.into_iter().filter_map(OnceLock::into_inner).collect()
     }
 
     /// Calls `work` on ranges that cover `0..count`.

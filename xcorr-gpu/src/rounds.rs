@@ -36,7 +36,7 @@ pub(crate) fn gather(load: &Load<'_>, limits: Limits) -> Vec<Round> {
             let capacity = (limits.cells / (shape.0 * shape.1)).min(MOST_ARRAYS);
             let tiles: Vec<(Rect, Patch)> = (0..tiling.count())
                 .map(|index| tiling.tile(index))
-                .filter(|cells| cells.intersect(zone.hole) != *cells)
+                .filter(|&cells| !zone.hole.covers(cells))
                 .map(|cells| (cells, Patch::of_tile(&load.uploads[piece.image], task, Zone { cells, ..zone })))
                 .collect();
 

@@ -111,7 +111,7 @@ impl Host {
             let threads = crew.threads.for_pixels(4 * transform.cells() * tiling.count() * task.templates.len());
             threads.each(tiling.count(), &|index| {
                 let tile = Zone { cells: tiling.tile(index), ..zone };
-                if tile.cells.intersect(tile.hole) == tile.cells {
+                if tile.hole.covers(tile.cells) {
                     return;
                 }
                 let footprint = tile.cells.footprint(task.template_shape());
@@ -182,7 +182,7 @@ fn score_strips<R: Real>(
     }
     let mut rows = transform.buffers.take(tile.cells.rows);
     for index in strips {
-        let cells = Rect { cols: R::LANES, ..tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(tile.cells);
+        let cells = tile.cells.strip(index, R::LANES);
         for (product, room) in sums.products.iter().zip(&mut rooms) {
             if let Some(product) = product {
                 transform.finish(product, index, room);
@@ -194,7 +194,7 @@ fn score_strips<R: Real>(
         let strips = rooms.each_ref().map(|room| &room[..half]);
         for lane in (0..cells.cols).step_by(4) {
             vectorized!(transform.level, simd => rules.score(simd, strips, lane, sums.errors, &mut rows));
-            let cells = Rect { cols: 4, ..cells }.shifted(0, lane as isize).intersect(cells);
+            let cells = cells.strip(lane / 4, 4);
             visit(MaskedStrip { rows: &rows, cells, hole: tile.hole });
         }
     }

@@ -91,9 +91,7 @@ impl Stages {
                     let strip = Strip {
                         numerators: timed(&mut times.transforms, || transform.finish(&product, strip, &mut room)),
                         weights: weights.strip(strip),
-                        cells: Rect { cols: f32::LANES, ..cells }
-                            .shifted(0, (strip * f32::LANES) as isize)
-                            .intersect(cells),
+                        cells: cells.strip(strip, f32::LANES),
                         hole,
                         error: transform.error(&tile),
                         spread_error: weights.spread_error,

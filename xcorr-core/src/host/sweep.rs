@@ -1,11 +1,10 @@
 //! The pipeline: from a task's pixels to strips of its surfaces, tile by tile.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use bytemuck::Zeroable;
-use smallvec::SmallVec;
 
 use super::load::{Placement, load};
 use super::plans::Planned;
@@ -80,17 +79,19 @@ impl<R: Real> StripRun<'_, R> {
     }
 
     fn cells(&self, index: usize) -> Rect {
-        Rect { cols: R::LANES, ..self.tile.cells }.shifted(0, (index * R::LANES) as isize).intersect(self.tile.cells)
+        self.tile.cells.strip(index, R::LANES)
     }
 
     /// Leaves the room empty if the strip is not in this run, or wholly in another zone.
     fn compute(&self, index: usize, room: &mut Room<R>) {
-        let cells = self.cells(index);
-        room.index = (self.indices.contains(&index) && cells.intersect(self.tile.hole) != cells).then_some(index);
-        if let (Some(index), Some(product)) = (room.index, self.product) {
+        room.index = (self.indices.contains(&index) && !self.tile.hole.covers(self.cells(index))).then_some(index);
+        if room.index.is_none() {
+            return;
+        }
+        if let Some(product) = self.product {
             self.transform.finish(product, index, &mut room.numerators);
         }
-        if let (Some(index), Some(least_spread)) = (room.index, self.least_spread) {
+        if let Some(least_spread) = self.least_spread {
             self.tile.weights.write_strip_above(index, least_spread, &mut room.weights);
         }
     }
@@ -139,8 +140,7 @@ impl Host {
         let parts = crew.spare.div_ceil(2 * tiling.count()).min(transform.threads.0);
         let prepare = |index: usize, reused: bool| {
             let cells = tiling.tile(index);
-            (cells.intersect(zone.hole) != cells)
-                .then(|| prepare_tile(&transform, task, Zone { cells, ..zone }, reused, parts))
+            (!zone.hole.covers(cells)).then(|| prepare_tile(&transform, task, Zone { cells, ..zone }, reused, parts))
         };
         let deliver = |tile: &Tile<R>, template: usize, spectrum: Option<&Operand<R>>| {
             let product = tile.weights.any_scored.then(|| match spectrum {
@@ -159,7 +159,7 @@ impl Host {
         // One side is held while the other passes by. A tile, with its weights, is as large as two templates.
         let at_once = (self.work_bytes / 2 / transform.spectrum_bytes()).max(1);
         if tiling.count() == 1 || 2 * tiling.count() < at_once.min(task.templates.len()) {
-            let tiles = held(threads, tiling.count(), &|index| prepare(index, task.templates.len() > 1));
+            let tiles = threads.map(tiling.count(), &|index| prepare(index, task.templates.len() > 1));
             return threads.each(task.templates.len(), &|index| {
                 let spectrum =
                     (tiles.len() > 1).then(|| self.template_operand(&transform, task.templates[index], true));
@@ -168,7 +168,7 @@ impl Host {
         }
         for (round, templates) in task.templates.chunks(at_once).enumerate() {
             let spectra =
-                held(threads, templates.len(), &|index| self.template_operand(&transform, templates[index], true));
+                threads.map(templates.len(), &|index| self.template_operand(&transform, templates[index], true));
             threads.each(tiling.count(), &|index| {
                 let Some(tile) = prepare(index, templates.len() > 1) else { return };
                 let sharing = if tiling.count() >= 4 * threads.0 { Threads::ONE } else { threads };
@@ -204,12 +204,6 @@ impl Host {
         }
         transform.operand(strips, reused)
     }
-}
-
-fn held<T: Send + Sync>(threads: Threads, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> SmallVec<[T; 2]> {
-    let slots: SmallVec<[OnceLock<T>; 2]> = (0..count).map(|_| OnceLock::new()).collect();
-    threads.each(count, &|index| drop(slots[index].set(make(index))));
-    slots.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
 fn prepare_tile<R: Real>(
