@@ -41,6 +41,7 @@ mod setup;
 pub use xcorr_core::*;
 #[cfg(feature = "fftw")]
 pub use xcorr_fftw::Planning;
+pub use xcorr_register::*;
 
 pub use crate::names::Backend;
 pub use crate::setup::Setup;

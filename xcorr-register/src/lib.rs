@@ -1,0 +1,8 @@
+//! The jobs above the matcher: they choose what to match, and make images of what was found.
+//!
+//! Most programs want the `xcorr` crate, which re-exports this one. It uses only the public API of `xcorr-core`, and
+//! opens no file: pixels come from a [`Stack`], and a finished image is a [`Stack`] too.
+
+mod stack;
+
+pub use crate::stack::*;
