@@ -37,6 +37,11 @@ pub mod internal {
     pub use crate::matcher::with_task;
     pub use crate::resources::{Buffer, Buffers, Stage, StageClock, lock};
 
+    /// The mosaic's test against chance and its robust fit.
+    pub mod mosaic {
+        pub use crate::jobs::mosaic::shared::*;
+    }
+
     /// How xcorr-gpu reads a task's pixels in their own type.
     pub mod pixels {
         pub use crate::image::{Centring, Input, Rows};

@@ -3,7 +3,7 @@
 //! This folder may use all the others, and none of them uses it.
 
 mod grid;
-mod mosaic;
+pub(crate) mod mosaic;
 
 pub use self::grid::*;
 pub use self::mosaic::*;

@@ -1,13 +1,11 @@
-//! How much one match proves on its own, judged against matches of strips that cannot overlap.
+//! How much one match proves on its own, judged against matches of pictures that cannot overlap.
 //!
-//! Calibrating on such strips follows ASHLAR. What is compared is not the score but the peak's *lead* over the next
+//! Calibrating on such pictures follows ASHLAR. What is compared is not the score but the peak's *lead* over the next
 //! local maximum. A periodic sample scores high anywhere, and so does a straight edge, but neither has a lead.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::layout::{Layout, Pair};
 use super::statistics::percentile;
-use crate::error::Result;
 use crate::peak::{Peak, Status};
 
 /// Whatever the calibration says, a link needs these leads. Blank tiles have leads of about 1.
@@ -19,7 +17,7 @@ const LEAST_OUTSTANDING_LEAD: f64 = 7.0;
 
 /// What a match proves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Evidence {
+pub enum Evidence {
     /// Chance gives such matches.
     None,
     /// Chance seldom does. The link is trusted if it closes a loop with others.
@@ -30,15 +28,17 @@ pub(super) enum Evidence {
 
 impl Evidence {
     /// For a caller who gives a minimum score, which the batch applies.
-    pub fn without_calibration(found: &Option<Match>) -> Self {
+    pub(super) fn without_calibration(found: &Option<Match>) -> Self {
         if found.is_some_and(|found| !found.on_edge) { Self::Strong } else { Self::None }
     }
 }
 
 /// The numbers by which a peak is judged.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Match {
+pub struct Match {
+    /// The peak's (top, left).
     pub offset: (isize, isize),
+    /// The peak's score.
     pub score: f64,
     /// atanh(score) x sqrt(pixels in the overlap)
     ///
@@ -51,11 +51,10 @@ pub(super) struct Match {
 }
 
 impl Match {
-    /// `None` if the pair failed or is flat.
-    pub fn new(layout: &Layout<'_>, pair: &Pair, peak: &Result<Peak>) -> Option<Self> {
-        let peak = peak.as_ref().ok().filter(|peak| peak.status != Status::Flat)?;
-        let (quality, offset) = (peak.quality?, (peak.top, peak.left));
-        let height_of = |score: f64| score.clamp(0.0, 0.999).atanh() * layout.overlap(pair, offset).sqrt();
+    /// Measures a peak that has its quality, and at which this many pixels overlap. `None` if it is flat.
+    pub fn new(peak: &Peak, pixels: f64) -> Option<Self> {
+        let (quality, offset) = (peak.quality.filter(|_| peak.status != Status::Flat)?, (peak.top, peak.left));
+        let height_of = |score: f64| score.clamp(0.0, 0.999).atanh() * pixels.sqrt();
         let height = height_of(peak.score);
         let lead = height - height_of(quality.runner_up.unwrap_or(0.0));
         Some(Self { offset, score: peak.score, height, lead, on_edge: quality.on_edge })
@@ -75,35 +74,8 @@ impl Match {
     }
 }
 
-/// Pairs of tiles, laid on each other as neighbours are, whose true offset is far outside the search window.
-pub(super) fn unrelated_pairs(layout: &Layout<'_>, radius: (usize, usize)) -> Vec<Pair> {
-    let models: Vec<&Pair> = layout.sides().collect();
-    let wanted = (models.len() / 8).clamp(24, 256);
-    let (mut pairs, mut random) = (BTreeSet::new(), fastrand::Rng::with_seed(0));
-    for _ in 0..20 * wanted {
-        let model = models[random.u64(..models.len() as u64) as usize];
-        let [image, template] = [(); 2].map(|()| random.u64(..layout.tile_count() as u64) as usize);
-        // The overlap keeps its width even if these tiles have other sizes than the model's.
-        let on_axis = |near: isize, side: fn((usize, usize)) -> usize| {
-            let growth = |new: usize, old: usize| side(layout.shapes[new]) as isize - side(layout.shapes[old]) as isize;
-            if near > 0 { near + growth(image, model.image) } else { near - growth(template, model.template) }
-        };
-        let near = (on_axis(model.near.0, |shape| shape.0), on_axis(model.near.1, |shape| shape.1));
-        let (pair, stage) = (Pair { image, template, near }, layout.stage_offset(image, template));
-        let is_far = |stage: f64, near: isize, radius: usize| (stage - near as f64).abs() > 2.0 * radius as f64;
-        if (is_far(stage.0, near.0, radius.0) || is_far(stage.1, near.1, radius.1)) && layout.overlap(&pair, near) > 0.0
-        {
-            pairs.insert(pair);
-        }
-        if pairs.len() == wanted {
-            break;
-        }
-    }
-    pairs.into_iter().collect()
-}
-
-/// What chance achieves on these tiles.
-pub(super) struct Calibration {
+/// What chance achieves on the pictures at hand.
+pub struct Chance {
     plausible_lead: f64,
     strong_lead: f64,
     /// A peak that stands out is strong with this height, even if its lead is less than `strong_lead`.
@@ -113,7 +85,8 @@ pub(super) struct Calibration {
     camera_offsets: BTreeSet<(isize, isize)>,
 }
 
-impl Calibration {
+impl Chance {
+    /// Learns from the matches of pictures that cannot overlap, which were searched as the real pairs are.
     pub fn new(unrelated: &[Match]) -> Self {
         // The gap between the two highest of many chance maxima is about exponential. Given n gaps with the sum S,
         // another exceeds g with the probability (1 + g / S)^-n. Four typical gaps of 2 steady a small sample.
@@ -147,13 +120,10 @@ impl Calibration {
         }
     }
 
-    /// The evidence of each of a layout's pairs, which on a periodic sample also depends on the others.
-    pub fn judge_all(&self, layout: &Layout<'_>, matches: &[Option<Match>]) -> Vec<Evidence> {
-        let sides: Vec<&Match> = matches
-            .iter()
-            .zip(&layout.is_side)
-            .filter_map(|(found, &is_side)| found.as_ref().filter(|_| is_side))
-            .collect();
+    /// The evidence of each link of a mosaic, which on a periodic sample also depends on the others.
+    pub(super) fn judge_all(&self, matches: &[Option<Match>], is_side: &[bool]) -> Vec<Evidence> {
+        let sides: Vec<&Match> =
+            matches.iter().zip(is_side).filter_map(|(found, &is_side)| found.as_ref().filter(|_| is_side)).collect();
         let score = percentile(sides.iter().map(|found| found.score), 50).unwrap_or(0.0);
         let is_periodic = score > 0.7 && self.typical_score > 0.9 * score;
         let clear_share = sides.iter().filter(|found| found.is_clear()).count() as f64 / sides.len() as f64;

@@ -5,12 +5,8 @@
 use super::evidence::Evidence;
 use super::graph::{Forest, on_loops};
 use super::layout::Layout;
-use super::least_squares::{Constraint, forest, solve};
-use super::statistics::percentile;
+use super::least_squares::{Constraint, forest, robust_fit, solve};
 use crate::peak::Status;
-
-/// The rounds of reweighting with each of the two robust losses.
-const ROUNDS: usize = 8;
 
 /// A link that has an offset.
 #[derive(Clone, Copy)]
@@ -27,7 +23,13 @@ pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Sta
     let is_side = |link: usize| candidates[link].is_side;
 
     // 1. A robust fit shows which links agree with the rest.
-    let (corrections, tolerance) = robust_fit(layout, candidates);
+    let weighted_by_evidence = |candidate: &Candidate| match candidate.evidence {
+        Evidence::None => None,
+        Evidence::Plausible => Some(Constraint { weight: candidate.constraint.weight / 4.0, ..candidate.constraint }),
+        Evidence::Strong => Some(candidate.constraint),
+    };
+    let constraints: Vec<_> = candidates.iter().filter_map(weighted_by_evidence).collect();
+    let (corrections, tolerance) = robust_fit(tiles, &constraints, most_tolerance(layout));
     let residual = |link: usize| candidates[link].constraint.residual(&corrections);
     let agrees = |link: usize| candidates[link].evidence != Evidence::None && residual(link) <= tolerance;
 
@@ -72,39 +74,6 @@ fn on_loops_among(tiles: usize, candidates: &[Candidate], is_chosen: impl Fn(usi
         answers[link] = is_on_loop;
     }
     answers
-}
-
-/// Corrections that false links hardly affect, and the largest residual that a true link may have.
-///
-/// This is iteratively reweighted least squares. Huber's loss is convex, so it finds the consensus from any start.
-/// Cauchy's loss then takes away the pull that the outliers still have.
-fn robust_fit(layout: &Layout<'_>, candidates: &[Candidate]) -> (Vec<[f64; 2]>, f64) {
-    let weighted_by_evidence = |candidate: &Candidate| match candidate.evidence {
-        Evidence::None => None,
-        Evidence::Plausible => Some(Constraint { weight: candidate.constraint.weight / 4.0, ..candidate.constraint }),
-        Evidence::Strong => Some(candidate.constraint),
-    };
-    let constraints: Vec<_> = candidates.iter().filter_map(weighted_by_evidence).collect();
-    let refit = |mut corrections: Vec<[f64; 2]>, scale: f64, loss_weight: fn(f64) -> f64| {
-        for _ in 0..ROUNDS {
-            if constraints.iter().all(|constraint| constraint.residual(&corrections) <= scale) {
-                break;
-            }
-            let reweighted = |constraint: &Constraint| Constraint {
-                weight: constraint.weight * loss_weight(constraint.residual(&corrections) / scale),
-                ..*constraint
-            };
-            corrections = solve(layout.tile_count(), &constraints.iter().map(reweighted).collect::<Vec<_>>());
-        }
-        corrections
-    };
-    let huber = |relative: f64| 1.0 / relative.max(1.0);
-    let cauchy = |relative: f64| 1.0 / (1.0 + relative * relative);
-
-    let consensus = refit(solve(layout.tile_count(), &constraints), most_tolerance(layout) / 2.0, huber);
-    let median = percentile(constraints.iter().map(|constraint| constraint.residual(&consensus)), 50);
-    let tolerance = (6.0 * median.unwrap_or(0.0)).clamp(1.0, most_tolerance(layout));
-    (refit(consensus, tolerance, cauchy), tolerance)
 }
 
 /// Lens distortion and a turned camera leave residuals that grow with the tiles. These are allowed 0.5% of a tile.

@@ -1,7 +1,7 @@
 //! Which tiles the links connect, and which links lie on a loop.
 
 /// A spanning forest of the graph whose nodes are tiles and whose edges are links.
-pub(super) struct Forest {
+pub struct Forest {
     /// Each node's connected component. They are numbered in the order of their first nodes.
     pub component: Vec<usize>,
     /// The first node of each component.
@@ -54,7 +54,7 @@ impl Forest {
 ///
 /// Every edge outside the spanning forest closes a loop, and marks both of its ends with one random number. The marks in
 /// a subtree cancel under XOR unless such an edge leaves it, in which case the branch above it is on that edge's loop.
-pub(super) fn on_loops(nodes: usize, edges: &[(usize, usize)]) -> Vec<bool> {
+pub fn on_loops(nodes: usize, edges: &[(usize, usize)]) -> Vec<bool> {
     let forest = Forest::new(nodes, edges);
     let mut is_on_loop = vec![true; edges.len()];
     for &(edge, ..) in &forest.branches {

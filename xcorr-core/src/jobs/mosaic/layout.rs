@@ -1,12 +1,14 @@
 //! The tiles at their stage positions: which of them overlap, and how far to search.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use static_aabb2d_index::StaticAABB2DIndexBuilder;
 
+use super::evidence::Match;
 use super::statistics::percentile;
 use crate::error::{Error, Result};
 use crate::image::Rect;
+use crate::peak::Peak;
 
 /// Beyond this, `f64` no longer holds a position to a small fraction of a pixel.
 const MOST_POSITION: f64 = 1e12;
@@ -91,6 +93,39 @@ impl<'a> Layout<'a> {
             self.overlap(pair, pair.near) / self.overlap(pair, closest)
         };
         0.3 * percentile(self.sides().map(share_of_largest), 25).unwrap_or(1.0)
+    }
+
+    /// Pairs of tiles, laid on each other as neighbours are, whose true offset is far outside the search window.
+    pub fn unrelated_pairs(&self, radius: (usize, usize)) -> Vec<Pair> {
+        let models: Vec<&Pair> = self.sides().collect();
+        let wanted = (models.len() / 8).clamp(24, 256);
+        let (mut pairs, mut random) = (BTreeSet::new(), fastrand::Rng::with_seed(0));
+        for _ in 0..20 * wanted {
+            let model = models[random.u64(..models.len() as u64) as usize];
+            let [image, template] = [(); 2].map(|()| random.u64(..self.tile_count() as u64) as usize);
+            // The overlap keeps its width even if these tiles have other sizes than the model's.
+            let on_axis = |near: isize, side: fn((usize, usize)) -> usize| {
+                let growth = |new: usize, old: usize| side(self.shapes[new]) as isize - side(self.shapes[old]) as isize;
+                if near > 0 { near + growth(image, model.image) } else { near - growth(template, model.template) }
+            };
+            let near = (on_axis(model.near.0, |shape| shape.0), on_axis(model.near.1, |shape| shape.1));
+            let (pair, stage) = (Pair { image, template, near }, self.stage_offset(image, template));
+            let is_far = |stage: f64, near: isize, radius: usize| (stage - near as f64).abs() > 2.0 * radius as f64;
+            if (is_far(stage.0, near.0, radius.0) || is_far(stage.1, near.1, radius.1))
+                && self.overlap(&pair, near) > 0.0
+            {
+                pairs.insert(pair);
+            }
+            if pairs.len() == wanted {
+                break;
+            }
+        }
+        pairs.into_iter().collect()
+    }
+
+    /// The numbers by which a pair's peak is judged. `None` if the pair failed or is flat.
+    pub fn measure(&self, pair: &Pair, peak: &Result<Peak>) -> Option<Match> {
+        peak.as_ref().ok().and_then(|peak| Match::new(peak, self.overlap(pair, (peak.top, peak.left))))
     }
 
     /// Looks up each tile's neighbours in a packed Hilbert R-tree.

@@ -5,16 +5,23 @@ use std::collections::BTreeMap;
 use rsparse::data::{Sprs, Trpl};
 
 use super::graph::Forest;
+use super::statistics::percentile;
 
 /// Lighter weights, as a share of the heaviest, are raised to this, which keeps the matrix well enough conditioned.
 const LEAST_WEIGHT: f64 = 1e-8;
+/// The rounds of reweighting with each of the two robust losses.
+const ROUNDS: usize = 8;
 
 /// Says that `position[to] - position[from]` should be `offset`. The two nodes differ.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Constraint {
+pub struct Constraint {
+    /// The node from which the offset is measured.
     pub from: usize,
+    /// The node to which it leads.
     pub to: usize,
+    /// (down, right) in pixels.
     pub offset: [f64; 2],
+    /// How much the constraint counts beside the others.
     pub weight: f64,
 }
 
@@ -26,7 +33,8 @@ impl Constraint {
     }
 }
 
-pub(super) fn forest(nodes: usize, constraints: &[Constraint]) -> Forest {
+/// The groups into which the constraints join the nodes.
+pub fn forest(nodes: usize, constraints: &[Constraint]) -> Forest {
     let edges: Vec<_> = constraints.iter().map(|constraint| (constraint.from, constraint.to)).collect();
     Forest::new(nodes, &edges)
 }
@@ -35,7 +43,7 @@ pub(super) fn forest(nodes: usize, constraints: &[Constraint]) -> Forest {
 ///
 /// The normal equations are L p = b on each axis, where L is the graph's weighted Laplacian, and b sums weight x offset
 /// over the constraints that end at a node, less those that start there.
-pub(super) fn solve(nodes: usize, constraints: &[Constraint]) -> Vec<[f64; 2]> {
+pub fn solve(nodes: usize, constraints: &[Constraint]) -> Vec<[f64; 2]> {
     let heaviest = constraints.iter().map(|constraint| constraint.weight).fold(f64::MIN_POSITIVE, f64::max);
     let mut diagonal = vec![0.0; nodes];
     let mut above_diagonal = BTreeMap::new();
@@ -59,6 +67,34 @@ pub(super) fn solve(nodes: usize, constraints: &[Constraint]) -> Vec<[f64; 2]> {
     diagonal.iter().enumerate().for_each(|(node, &value)| matrix.append(node, node, value));
     above_diagonal.iter().for_each(|(&(row, col), &value)| matrix.append(row, col, value));
     solve_by_cholesky(&matrix.to_sprs(), &right_sides)
+}
+
+/// Positions that false constraints hardly affect, and the largest residual that a true constraint may have.
+///
+/// That tolerance is six times the median residual, and from 1 pixel to `most_tolerance`. The fit is iteratively
+/// reweighted least squares. Huber's loss is convex, so it finds the consensus from any start. Cauchy's loss then takes
+/// away the pull that the outliers still have.
+pub fn robust_fit(nodes: usize, constraints: &[Constraint], most_tolerance: f64) -> (Vec<[f64; 2]>, f64) {
+    let refit = |mut positions: Vec<[f64; 2]>, scale: f64, loss_weight: fn(f64) -> f64| {
+        for _ in 0..ROUNDS {
+            if constraints.iter().all(|constraint| constraint.residual(&positions) <= scale) {
+                break;
+            }
+            let reweighted = |constraint: &Constraint| Constraint {
+                weight: constraint.weight * loss_weight(constraint.residual(&positions) / scale),
+                ..*constraint
+            };
+            positions = solve(nodes, &constraints.iter().map(reweighted).collect::<Vec<_>>());
+        }
+        positions
+    };
+    let huber = |relative: f64| 1.0 / relative.max(1.0);
+    let cauchy = |relative: f64| 1.0 / (1.0 + relative * relative);
+
+    let consensus = refit(solve(nodes, constraints), most_tolerance / 2.0, huber);
+    let median = percentile(constraints.iter().map(|constraint| constraint.residual(&consensus)), 50);
+    let tolerance = (6.0 * median.unwrap_or(0.0)).min(most_tolerance).max(1.0);
+    (refit(consensus, tolerance, cauchy), tolerance)
 }
 
 /// Solves a positive definite system, given by its upper triangle, for two right-hand sides.

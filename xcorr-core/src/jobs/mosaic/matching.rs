@@ -1,6 +1,6 @@
 //! The batches that a mosaic runs.
 
-use super::evidence::{Calibration, Evidence, Match, unrelated_pairs};
+use super::evidence::{Chance, Evidence};
 use super::layout::{Layout, Pair};
 use super::overlaps::Overlaps;
 use crate::batch::{Batch, Cancel, Progress};
@@ -58,12 +58,12 @@ impl<'a> TileMatcher<'a> {
     }
 
     /// Measures what chance achieves with this search.
-    pub fn calibrate(&mut self, search: Search<'_>) -> Result<Calibration> {
-        let pairs = unrelated_pairs(self.layout, search.radius);
+    pub fn calibrate(&mut self, search: Search<'_>) -> Result<Chance> {
+        let pairs = self.layout.unrelated_pairs(search.radius);
         let peaks = self.match_pairs(&pairs, search)?;
         let matches: Vec<_> =
-            pairs.iter().zip(&peaks).filter_map(|(pair, peak)| Match::new(self.layout, pair, peak)).collect();
-        Ok(Calibration::new(&matches))
+            pairs.iter().zip(&peaks).filter_map(|(pair, peak)| self.layout.measure(pair, peak)).collect();
+        Ok(Chance::new(&matches))
     }
 
     /// Matches the layout's pairs with these indices, and keeps the peaks that are strong evidence.
@@ -71,7 +71,7 @@ impl<'a> TileMatcher<'a> {
         let layout = self.layout;
         let pairs_of = |links: &[usize]| -> Vec<Pair> { links.iter().map(|&link| layout.pairs[link]).collect() };
         let mut found: Vec<_> = links.iter().copied().zip(self.match_pairs(&pairs_of(links), search)?).collect();
-        let match_of = |(link, peak): &(usize, Result<Peak>)| Match::new(layout, &layout.pairs[*link], peak);
+        let match_of = |(link, peak): &(usize, Result<Peak>)| layout.measure(&layout.pairs[*link], peak);
         found.retain(|link| match_of(link).is_some_and(|found| found.may_be_strong()));
         if found.is_empty() {
             return Ok(found);

@@ -13,7 +13,7 @@ mod overlaps;
 mod statistics;
 mod stitching;
 
-use self::evidence::{Evidence, Match};
+use self::evidence::Evidence;
 use self::layout::Layout;
 use self::matching::{Search, TileMatcher};
 use self::stitching::stitch;
@@ -24,6 +24,14 @@ use crate::filter::Filter;
 use crate::image::Source;
 use crate::matcher::Matcher;
 use crate::options::Options;
+
+/// The test against chance and the fit, which serve any job that places pictures by their offsets.
+pub(crate) mod shared {
+    pub use super::evidence::{Chance, Evidence, Match};
+    pub use super::graph::{Forest, on_loops};
+    pub use super::least_squares::{Constraint, forest, robust_fit, solve};
+    pub use super::statistics::percentile;
+}
 
 /// The default filter. It takes away both pixel noise and vignetting.
 const BAND_PASS: [Filter; 1] = [Filter::Dog(1.0, 8.0)];
@@ -98,15 +106,14 @@ impl<'a> Mosaic<'a> {
         let mut tiles = TileMatcher::new(matcher, &*self.tiles, &layout, &options, self.cancel, self.on_progress);
 
         let mut peaks = tiles.match_pairs(&layout.pairs, first)?;
-        let matches: Vec<_> =
-            layout.pairs.iter().zip(&peaks).map(|(pair, peak)| Match::new(&layout, pair, peak)).collect();
+        let matches: Vec<_> = layout.pairs.iter().zip(&peaks).map(|(pair, peak)| layout.measure(pair, peak)).collect();
         tiles.refine(&layout.pairs, &mut peaks, first)?;
         if options.min_score.is_some() {
             let evidence: Vec<_> = matches.iter().map(Evidence::without_calibration).collect();
             return Ok(stitch(&layout, &peaks, &evidence, first.radius));
         }
 
-        let mut evidence = tiles.calibrate(first)?.judge_all(&layout, &matches);
+        let mut evidence = tiles.calibrate(first)?.judge_all(&matches, &layout.is_side);
         let mut stitching = stitch(&layout, &peaks, &evidence, first.radius);
         for search in fallbacks {
             let is_open =
