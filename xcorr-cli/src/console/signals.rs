@@ -1,10 +1,11 @@
 //! Stopping in good order on Ctrl-C, a scheduler's SIGTERM or a closed terminal.
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
+use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
-use signal_hook::{consts, flag};
+use signal_hook::{consts, low_level};
 
 /// The exit status of an interrupted job.
 pub const INTERRUPTED: u8 = 130;
@@ -14,30 +15,43 @@ const SIGNALS: &[c_int] = &[consts::SIGINT, consts::SIGTERM, consts::SIGHUP];
 #[cfg(not(unix))]
 const SIGNALS: &[c_int] = &[consts::SIGINT, consts::SIGTERM];
 
-/// Set by the first signal. The handlers are installed when it is first used.
-static HAS_ARRIVED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let has_arrived = Arc::new(AtomicBool::new(false));
-    for &signal in SIGNALS.iter().filter(|&&signal| !is_ignored(signal)) {
-        // These run in this order, so only a second signal finds the flag set. If they cannot be installed, the
-        // signal just kills the process, which result files survive too.
-        let _ = flag::register_conditional_shutdown(signal, INTERRUPTED.into(), Arc::clone(&has_arrived));
-        let _ = flag::register(signal, Arc::clone(&has_arrived));
-    }
-    has_arrived
-});
+/// A signal that follows the first within this many milliseconds is the same request. `timeout` sends each one twice:
+/// to the process, and to its group.
+const SAME_REQUEST: u64 = 500;
+const NEVER: u64 = u64::MAX;
 
-/// Tells whether a signal has asked the job to stop. A second signal ends the process at once.
+/// When the first signal came, in milliseconds since the handlers were installed.
+static FIRST_ARRIVAL: AtomicU64 = AtomicU64::new(NEVER);
+
+fn install_handlers() {
+    let installed = Instant::now();
+    let handler = move || {
+        let now = installed.elapsed().as_millis() as u64;
+        if now.saturating_sub(FIRST_ARRIVAL.fetch_min(now, Ordering::Relaxed)) > SAME_REQUEST {
+            low_level::exit(INTERRUPTED.into());
+        }
+    };
+    for &signal in SIGNALS.iter().filter(|&&signal| !is_ignored(signal)) {
+        // If this fails, the signal just kills the process, which result files survive too.
+        // SAFETY: the handler reads the clock, changes an atomic and calls `_exit`, all of which a signal handler may do.
+        let _ = unsafe { low_level::register(signal, handler) };
+    }
+}
+
+/// Tells whether a signal has asked the job to stop. A later signal ends the process at once.
 pub struct Interruption(());
 
 impl Interruption {
     /// Starts to catch signals, except those that the process was told to ignore, as `nohup` does with SIGHUP.
     pub fn watch() -> Self {
-        HAS_ARRIVED.store(false, Ordering::Relaxed);
+        static HANDLERS: Once = Once::new();
+        HANDLERS.call_once(install_handlers);
+        FIRST_ARRIVAL.store(NEVER, Ordering::Relaxed);
         Self(())
     }
 
     pub fn has_arrived(&self) -> bool {
-        HAS_ARRIVED.load(Ordering::Relaxed)
+        FIRST_ARRIVAL.load(Ordering::Relaxed) != NEVER
     }
 }
 
