@@ -24,6 +24,9 @@ pub struct MatchArgs {
     /// Draws the match, the template and the surface
     #[arg(long, value_name = "OUT.png")]
     pub plot: Option<PathBuf>,
+    /// Changes nothing, as one pair shows no progress; the other commands take it too
+    #[arg(long)]
+    no_progress: bool,
     #[command(flatten)]
     pub pages: PageArgs,
     #[command(flatten)]

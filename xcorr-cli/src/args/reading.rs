@@ -11,7 +11,7 @@ pub struct ReadingArgs {
     /// Uses channel C, from 0, of every input that has several
     #[arg(long, value_name = "C")]
     channel: Option<usize>,
-    /// Uses resolution level L of an OME-Zarr, where 0 is the finest [default: 0]
+    /// Uses resolution level L of an OME-Zarr or a TIFF pyramid, where 0 is the finest [default: 0]
     #[arg(long, value_name = "L")]
     level: Option<usize>,
 }
