@@ -1,4 +1,4 @@
-//! The images of one side of a job: the pages of a file, the files of a folder or glob, or the tiles of a layout.
+//! The images of one side of a job: the pages of a file, or the files of a folder or glob.
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
@@ -10,7 +10,6 @@ use xcorr_core::{BoxError, Image, Source};
 
 use crate::error::{FileError, cause};
 use crate::folder::{Folder, number_of};
-use crate::formats::is_zarr;
 use crate::image_file::ImageFile;
 use crate::input::Input;
 use crate::pixels::{Picture, Pool};
@@ -22,7 +21,7 @@ const WORTH_PREFETCHING: Range<u64> = 256 << 10..256 << 20;
 /// How many files stay open after use. The matcher asks for an image's size, its shape and its pixels in turn.
 const RECENT_FILES: usize = 4;
 
-/// Images by *place*: a page's number, a file's index in the sorted listing, or a tile's index in its layout.
+/// Images by *place*: a page's number, or a file's index in the sorted listing.
 pub struct Collection {
     name: PathBuf,
     members: Members,
@@ -41,8 +40,6 @@ enum Members {
         unlisted_places: HashMap<PathBuf, usize>,
         are_large: bool,
     },
-    /// The tiles of a layout: each one's file, and its page unless the file is the tile.
-    List(Vec<(PathBuf, Option<usize>)>),
 }
 
 impl Collection {
@@ -53,13 +50,9 @@ impl Collection {
 
     /// Opens a file, a folder or a glob, all of whose images are read with these settings.
     pub fn open_with(name: &Path, settings: ReadSettings, pool: Pool) -> Result<Self, FileError> {
-        let pattern = name.to_str().filter(|name| name.contains(['*', '?', '[']));
-        let folder = match pattern {
-            _ if name.is_dir() && !is_zarr(name) => Folder::list(name),
-            Some(pattern) if !name.exists() => Folder::glob(pattern),
-            _ => return Ok(Self::of_file(ImageFile::open_with(name, settings)?, pool)),
+        let Some(folder) = Folder::open(name).map_err(|cause| cause.in_file(name))?.map(Box::new) else {
+            return Ok(Self::of_file(ImageFile::open_with(name, settings)?, pool));
         };
-        let folder = Box::new(folder.map_err(|cause| cause.in_file(name))?);
         let mut some_files = folder.files.iter().step_by(folder.files.len().div_ceil(8));
         let are_large =
             some_files.any(|path| path.metadata().is_ok_and(|file| WORTH_PREFETCHING.contains(&file.len())));
@@ -71,16 +64,6 @@ impl Collection {
     pub fn of_file(file: ImageFile, pool: Pool) -> Self {
         let (name, warnings) = (file.path().to_owned(), Arc::clone(&file.warnings));
         Self { warnings, ..Self::new(&name, Members::Pages(Arc::new(file)), ReadSettings::default(), pool) }
-    }
-
-    /// The tiles of the layout in the file `name`.
-    pub(crate) fn of_list(
-        name: &Path,
-        tiles: Vec<(PathBuf, Option<usize>)>,
-        settings: ReadSettings,
-        pool: Pool,
-    ) -> Self {
-        Self::new(name, Members::List(tiles), settings, pool)
     }
 
     fn new(name: &Path, members: Members, settings: ReadSettings, pool: Pool) -> Self {
@@ -108,8 +91,6 @@ impl Collection {
             Members::Files { folder, .. } => {
                 folder.find_number(id)?.ok_or_else(|| format!("no image file in {name} has the id {id}"))
             }
-            Members::List(tiles) if id < tiles.len() => Ok(id),
-            Members::List(tiles) => Err(format!("there is no tile {id} in {name}, which lists {}", tiles.len())),
         }
     }
 
@@ -125,10 +106,15 @@ impl Collection {
     /// The place here of what belongs with `other`'s image at `place`, such as its mask: the only image there is,
     /// or else the one with the same stem, or the same id.
     pub fn find_companion(&self, other: &Self, place: usize) -> Result<usize, String> {
+        let (path, page) = other.locate(place);
+        self.find_companion_of(path, page)
+    }
+
+    /// The same for the image that is a file, or a page or series of one.
+    pub(crate) fn find_companion_of(&self, path: &Path, page: Option<usize>) -> Result<usize, String> {
         if self.is_single() {
             return Ok(0);
         }
-        let (path, page) = other.locate(place);
         if let Some(page) = page {
             return self.find_number(page);
         }
@@ -181,6 +167,11 @@ impl Collection {
         self.warnings.list()
     }
 
+    /// Whether any file that has been opened has several channels, if one was chosen.
+    pub fn has_channels(&self) -> Option<bool> {
+        self.warnings.has_channels()
+    }
+
     /// The file of a place, and its page unless the place stands for the whole file.
     fn locate(&self, place: usize) -> (&Path, Option<usize>) {
         match &self.members {
@@ -189,7 +180,6 @@ impl Collection {
                 let path = folder.files.get(place).or_else(|| unlisted.get(place - folder.files.len()));
                 (path.unwrap_or(&self.name), None)
             }
-            Members::List(tiles) => tiles.get(place).map_or((&self.name, None), |(path, page)| (path, *page)),
         }
     }
 
@@ -203,7 +193,7 @@ impl Collection {
             Some(page) => Ok((file, page)),
             None => Err(cause!(
                 "it has {} pages, but a file among others must be one image; if they are channels, choose one with \
-                 --channel, and otherwise give the file alone as the SOURCE, or its page in the layout",
+                 --channel, and otherwise give the file alone as the SOURCE",
                 file.page_count()
             )
             .in_file(path)),

@@ -11,6 +11,15 @@ pub struct FileError {
 }
 
 impl FileError {
+    /// The same error once more. The system's errors cannot be cloned, so they keep only their kind and their text.
+    pub(crate) fn duplicate(&self) -> Self {
+        let cause = match &self.cause {
+            Cause::Io(error) => Cause::Io(std::io::Error::new(error.kind(), error.to_string())),
+            other => Cause::Content(other.to_string()),
+        };
+        cause.in_file(&self.path)
+    }
+
     /// The operating system's error, if it was one.
     pub fn io_error(&self) -> Option<&std::io::Error> {
         match &self.cause {

@@ -37,7 +37,35 @@ pub(crate) fn number_of(path: &Path) -> Option<usize> {
     stem.rsplit(|c: char| !c.is_ascii_digit()).find(|digits| !digits.is_empty())?.parse().ok()
 }
 
+/// A key that sorts names as people count, so that 2 comes before 10. Case decides only between equal names.
+pub(crate) fn natural_key(path: &Path) -> (Vec<(String, usize, String)>, PathBuf) {
+    let name = comparable(&path.to_string_lossy());
+    let (mut rest, mut parts) = (name.as_str(), Vec::new());
+    while !rest.is_empty() {
+        let (text, number) = rest.split_at(rest.find(|c: char| c.is_ascii_digit()).unwrap_or(rest.len()));
+        let digits;
+        (digits, rest) = number.split_at(number.find(|c: char| !c.is_ascii_digit()).unwrap_or(number.len()));
+        // Of two numbers without leading zeros, the one with fewer digits is the smaller.
+        let digits = digits.trim_start_matches('0');
+        parts.push((text.to_owned(), digits.len(), digits.to_owned()));
+    }
+    (parts, path.to_owned())
+}
+
 impl Folder {
+    /// Lists a folder or a glob. Anything else, a zarr folder too, gives `None`.
+    pub fn open(name: &Path) -> Result<Option<Self>> {
+        if name.is_dir() && !is_zarr(name) {
+            return Self::list(name).map(Some);
+        }
+        Self::pattern(name).map(Self::glob).transpose()
+    }
+
+    /// The name as a glob, if it has wildcards and no file has that very name.
+    pub fn pattern(name: &Path) -> Option<&str> {
+        name.to_str().filter(|pattern| pattern.contains(['*', '?', '[']) && !name.exists())
+    }
+
     pub fn list(root: &Path) -> Result<Self> {
         let mut files = Vec::new();
         for entry in std::fs::read_dir(root)? {
@@ -49,7 +77,7 @@ impl Folder {
         Self::new(root.to_owned(), files, "the folder holds no files")
     }
 
-    pub fn glob(pattern: &str) -> Result<Self> {
+    fn glob(pattern: &str) -> Result<Self> {
         let is_plain = |part: &std::path::Component<'_>| !part.as_os_str().to_string_lossy().contains(['*', '?', '[']);
         let root = Path::new(pattern).components().take_while(is_plain).collect();
         let matching = |case_sensitive| {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::{FileError, Result, refuse};
-use crate::formats::{self, Pages, check_pixel_limit};
+use crate::formats::{self, PageFormat, Pages, Series, check_pixel_limit};
 use crate::pixels::{Ignored, Picture, Pool, Region};
 use crate::settings::ReadSettings;
 use crate::warning::{Warning, Warnings};
@@ -42,6 +42,10 @@ impl ImageFile {
     ) -> Result<Self, FileError> {
         let settings = if settings.as_mask { settings.for_mask() } else { settings };
         let pages = formats::open(path, settings).map_err(|cause| cause.in_file(path))?;
+        if settings.channel.is_some() && pages.count() > 0 {
+            let has_several = pages.has_other_channels() || pages.format(0).is_ok_and(|format| format.channels > 1);
+            warnings.note_channels(has_several);
+        }
         Ok(Self { path: path.to_owned(), pages, is_mask: settings.as_mask, warnings })
     }
 
@@ -94,15 +98,53 @@ impl ImageFile {
         cols: Range<usize>,
         pool: &Pool,
     ) -> Result<Picture, FileError> {
-        let picture =
-            self.read_region(page, &Region { rows, cols }, pool).map_err(|cause| cause.in_file(&self.path))?;
+        self.read_channel(page, None, rows, cols, pool)
+    }
+
+    /// Reads a rectangle of one of a page's own channels or, with `None`, of what the settings chose.
+    pub(crate) fn read_channel(
+        &self,
+        page: usize,
+        channel: Option<usize>,
+        rows: Range<usize>,
+        cols: Range<usize>,
+        pool: &Pool,
+    ) -> Result<Picture, FileError> {
+        let picture = self.read_region(page, channel, &Region { rows, cols }, pool);
+        let picture = picture.map_err(|cause| cause.in_file(&self.path))?;
         self.warn_about(&picture, pool);
         Ok(picture)
+    }
+
+    pub(crate) fn pages(&self) -> &dyn Pages {
+        &*self.pages
+    }
+
+    /// What a page holds. It must exist.
+    pub(crate) fn page_format(&self, page: usize) -> Result<PageFormat, FileError> {
+        self.pages.format(page).map_err(|cause| cause.in_file(&self.path))
+    }
+
+    /// The series of this file and of its set. It warns of pages that belong to none.
+    pub(crate) fn series(&self) -> Result<Vec<Series>, FileError> {
+        let set = self.pages.series(&self.path).map_err(|cause| cause.in_file(&self.path))?;
+        let own = set.iter().flat_map(|series| series.runs()).filter(|run| *run.file == *self.path);
+        let described = own.fold(0, |count: usize, run| count.saturating_add(run.planes.len()));
+        if let skipped @ 1.. = self.page_count().saturating_sub(described) {
+            let what = format!("{skipped} of its pages are not read, as they are previews or belong to no image");
+            self.warnings.unread_data(&self.path, &what);
+        }
+        Ok(set)
     }
 
     /// The first warning of each kind about what has been read so far.
     pub fn warnings(&self) -> Vec<Warning> {
         self.warnings.list()
+    }
+
+    /// Whether the file has several channels, if one was chosen.
+    pub fn has_channels(&self) -> Option<bool> {
+        self.warnings.has_channels()
     }
 
     /// About how many bytes a page takes once it is read.
@@ -124,7 +166,7 @@ impl ImageFile {
         self.pages.shape(page)
     }
 
-    fn read_region(&self, page: usize, region: &Region, pool: &Pool) -> Result<Picture> {
+    fn read_region(&self, page: usize, channel: Option<usize>, region: &Region, pool: &Pool) -> Result<Picture> {
         let (rows, cols) = self.shape(page)?;
         let is_inside = |range: &Range<usize>, len: usize| range.start <= range.end && range.end <= len;
         if !is_inside(&region.rows, rows) || !is_inside(&region.cols, cols) {
@@ -139,7 +181,7 @@ impl ImageFile {
             }
             check_pixel_limit(region.shape())?;
         }
-        self.pages.read(page, region, pool)
+        self.pages.read(page, channel, region, pool)
     }
 
     fn warn_about(&self, picture: &Picture, pool: &Pool) {
@@ -171,7 +213,7 @@ impl ImageFile {
             let band_rows = if self.reads_parts(page) { MASK_PIXELS_AT_ONCE / cols } else { rows }.max(1);
             for top in (0..rows).step_by(band_rows) {
                 let band = Region { rows: top..(top + band_rows).min(rows), cols: 0..cols };
-                if self.read_region(page, &band, pool)?.hides_a_pixel() {
+                if self.read_region(page, None, &band, pool)?.hides_a_pixel() {
                     return Ok(false);
                 }
             }

@@ -1,8 +1,8 @@
 //! The files that xcorr's command line and Python package read and write.
 //!
 //! An [`ImageFile`] gives the pages of one file as grey pixels, and a [`Collection`] gives those of a file, a folder
-//! or a glob to the matcher. [`Pairs`] says which of them are to be matched, and a [`Layout`] where the tiles of a
-//! mosaic lie.
+//! or a glob to the matcher. [`Pairs`] says which of them are to be matched. [`Stacks`] gives the same files with their
+//! axes, channels and metadata, and a [`Layout`] says where those lie in a mosaic.
 //!
 //! This crate serves the command line and the Python package, and its Rust interface may change in any release.
 
@@ -16,6 +16,7 @@ mod layout;
 mod pairs;
 mod pixels;
 mod settings;
+mod stacks;
 mod table;
 mod warning;
 mod write;
@@ -28,5 +29,6 @@ pub use crate::layout::Layout;
 pub use crate::pairs::{Column, MOST_PAIRS, Pairs};
 pub use crate::pixels::{Picture, Pool};
 pub use crate::settings::ReadSettings;
+pub use crate::stacks::{FileStack, Stacks};
 pub use crate::warning::{Warning, WarningKind};
 pub use crate::write::{write_npy, write_png, write_tiff};

@@ -12,6 +12,11 @@ pub struct ReadSettings {
 }
 
 impl ReadSettings {
+    /// These settings with another channel, if one is given.
+    pub(crate) fn or_channel(self, channel: Option<usize>) -> Self {
+        Self { channel: channel.or(self.channel), ..self }
+    }
+
     /// The settings for the masks of images that are read with these settings.
     #[must_use]
     pub fn for_mask(self) -> Self {

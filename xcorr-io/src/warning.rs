@@ -17,6 +17,10 @@ pub enum WarningKind {
     MaskHidesNothing,
     /// A file holds more images or samples than were read.
     UnreadData,
+    /// A channel was chosen, but no input has several.
+    ChannelChoseNothing,
+    /// A layout was written in Fiji's form, which has no way to name a page.
+    PagesInFiji,
 }
 
 /// A sign that a file may not have been read as its owner meant it.
@@ -27,6 +31,18 @@ pub struct Warning {
 }
 
 impl Warning {
+    /// The warning for a job, if it chose a channel and none of its inputs has several.
+    ///
+    /// For each side of the job, `sides` says whether any file has, or `None` if none has been opened.
+    pub fn about_channel(channel: Option<usize>, sides: impl IntoIterator<Item = Option<bool>>) -> Option<Self> {
+        let has_channels = sides.into_iter().flatten().reduce(|a, b| a || b)?;
+        let channel = channel.filter(|&channel| channel > 0 && !has_channels)?;
+        let message = format!(
+            "there is no channel {channel} for --channel to choose, as every input has only one; each is read as it is"
+        );
+        Some(Self { kind: WarningKind::ChannelChoseNothing, message })
+    }
+
     /// What the warning is about.
     pub fn kind(&self) -> WarningKind {
         self.kind
@@ -44,6 +60,8 @@ impl Display for Warning {
 pub(crate) struct Warnings {
     first: Mutex<BTreeMap<WarningKind, String>>,
     checked_masks: Mutex<HashSet<PathBuf>>,
+    /// Whether any file has several channels, once one has been opened to choose a channel.
+    has_channels: Mutex<Option<bool>>,
 }
 
 impl Warnings {
@@ -59,6 +77,27 @@ impl Warnings {
 
     pub fn unread_data(&self, path: &Path, what: &str) {
         self.add(WarningKind::UnreadData, path, what);
+    }
+
+    pub fn pages_in_fiji(&self, path: &Path) {
+        let advice = "its tiles are pages of a stack. xcorr reads it back, but Fiji would take their numbers for \
+                      series, so save each tile as a file of its own for Fiji";
+        self.add(WarningKind::PagesInFiji, path, advice);
+    }
+
+    pub fn note_channels(&self, has_several: bool) {
+        *lock(&self.has_channels).get_or_insert(false) |= has_several;
+    }
+
+    pub fn has_channels(&self) -> Option<bool> {
+        *lock(&self.has_channels)
+    }
+
+    /// Warns if `channel` chose nothing in these files, which are all that the job reads.
+    pub fn check_channel(&self, channel: Option<usize>) {
+        if let Some(Warning { kind, message }) = Warning::about_channel(channel, [self.has_channels()]) {
+            lock(&self.first).insert(kind, message);
+        }
     }
 
     /// Warns if `hides_nothing` says so. That may read the whole file, so it is asked at most once for each.

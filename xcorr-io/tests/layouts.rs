@@ -5,8 +5,8 @@ use std::path::Path;
 use tempfile::TempDir;
 use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::mutated;
-use xcorr_core::AsImage;
 use xcorr_core::ndarray::{Array2, Array3};
+use xcorr_core::{AsImage, Source};
 use xcorr_io::{Layout, Pool, ReadSettings, write_npy};
 
 const NAMES: [&str; 3] = ["tile 0.npy", "=Größe,1.npy", "sub/t2.npy"];
@@ -36,7 +36,7 @@ fn read(folder: &TempDir, bytes: &[u8]) -> Result<Layout, String> {
 }
 
 fn tiles(layout: &Layout) -> Vec<(usize, (f64, f64))> {
-    let index = |place| layout.tiles().read(place).unwrap().pixels().to_f64()[(0, 0)] as usize;
+    let index = |place| layout.tiles().load(place).unwrap().unwrap().pixels().to_f64()[(0, 0)] as usize;
     layout.positions().iter().enumerate().map(|(place, &position)| (index(place), position)).collect()
 }
 
@@ -47,6 +47,7 @@ fn forms() -> Vec<Vec<u8>> {
     let texts = [
         fiji,
         "dim=2\nmultiseries = true\nstack.npy;0;(0,0)\nstack.npy; 1; (1842, -2,5)\nstack.npy; 2; (3, 921,25) # last",
+        "dim = 3\ntile 0.npy; 7; (0, 0, 1.5)\n=Größe,1.npy; 7; (1842, -2.5, 1.5)\nsub/t2.npy; ; (3, 921.25, 1.50)\n",
         "file,y,x\ntile 0.npy,0,0\n\"=Größe,1.npy\",-2.5,1842\nsub/t2.npy,921.25,3\n",
         "tile 0.npy\t0\t0\n=Größe,1.npy\t-2.5\t1842\n./sub/t2.npy\t921.25\t3\n",
         "Scan 7\n\nX (px);Note;File Name;Stage Y\n0;\"a\nb\";TILE 0;0\n1.842;;=größe,1.npy;-2,5\n3;;sub/t2.npy;921,25\n",
@@ -71,9 +72,9 @@ fn every_form_gives_the_same_tiles() {
 fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
     let folder = folder();
     for (text, expected) in [
-        ("dim = 3\na.tif; ; (0, 0, 0)\n", "line 1: 3-D layouts (dim = 3)"),
-        ("dim = 2\na.tif; ; (0, 0, 0)\n", "line 2: 3-D layouts"),
-        ("dim = 2\na.tif; 1; (0, 0)\n", "line 2: it gives the series"),
+        ("dim = 3\na.tif; ; (0, 0, 0)\nb.tif; ; (9, 0, 2)\n", "line 3: z is 2, but 0 for the first tile"),
+        ("dim = 2\na.tif; ; (0, 0, 0)\n", "line 2: expected a position (x, y)"),
+        ("dim = 2\na.tif; 0; (0, 0)\na.tif; 1; (9, 0)\n", "multiseries = true"),
         ("dim = 2\na.tif; ; (0, 0)\nb.tif; ; (0, 1\n", "line 3: expected"),
         ("dim = 2\na.tif; ; (NaN, 0)\n", "line 2: x is \"NaN\""),
         ("dim = 2\n", "no tiles"),

@@ -10,7 +10,7 @@ use super::Outcome;
 use super::long_job::LongJob;
 use crate::args::BatchArgs;
 use crate::console::{tell, warn};
-use crate::inputs::{FileWarnings, Side, explain};
+use crate::inputs::{FileWarnings, Side, check_channel, explain};
 use crate::output::{Destination, Job, Results, StoredItem, check_paths};
 use crate::plot;
 use crate::plot::summary::{Point, Summary};
@@ -64,6 +64,7 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
             summary.add(answer.ok().map(|peak| Point::new(index, &peak)));
         }
     });
+    check_channel(args.reading.settings().channel, &sides);
 
     job.finish(run, ToString::to_string, |results| {
         results.finish(true)?;

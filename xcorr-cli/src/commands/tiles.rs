@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use xcorr::{Cancel, Error, Stitching};
-use xcorr_io::{Collection, Layout};
+use xcorr_io::{Collection, Layout, Stacks};
 
 use super::Outcome;
 use super::long_job::Failures;
@@ -66,7 +66,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     Ok(failures.report("link"))
 }
 
-fn open_tiles<'a>(args: &TilesArgs, layout: &'a Layout) -> Result<Side<&'a Collection>> {
+fn open_tiles<'a>(args: &TilesArgs, layout: &'a Layout) -> Result<Side<&'a Stacks>> {
     let tiles = Side::new(layout.tiles());
     let Some(masks) = &args.image_mask else { return Ok(tiles) };
     let masks = Collection::open_with(masks, args.reading.settings().for_mask(), args.engine.pool())?;
@@ -86,7 +86,7 @@ fn write_links(
     args: &TilesArgs,
     destination: &mut Destination,
     layout: &Layout,
-    tiles: &Side<&Collection>,
+    tiles: &Side<&Stacks>,
     stitching: &Stitching,
 ) -> Result<Failures> {
     let names = layout.names();

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use xcorr_io::{Collection, ImageFile, ReadSettings};
 
-use super::Side;
+use super::{Side, check_channel};
 use crate::args::{EngineArgs, PageArgs, ScoringArgs};
 
 /// Two open files, of which no pixel has been read yet.
@@ -36,7 +36,9 @@ impl FilePair {
         };
         let image = open_side(paths[0], scoring.image_mask.as_deref(), pages.image_page, "--image-page")?;
         let template = open_side(paths[1], scoring.template_mask.as_deref(), pages.template_page, "--template-page")?;
-        Ok(Self { sides: [image.0, template.0], pages: (image.1, template.1) })
+        let sides = [image.0, template.0];
+        check_channel(settings.channel, &sides);
+        Ok(Self { sides, pages: (image.1, template.1) })
     }
 }
 

@@ -1,16 +1,15 @@
 //! Errors and warnings that name the files concerned.
 
-use std::borrow::Borrow;
 use std::cell::RefCell;
 
 use xcorr::{Error, Role};
-use xcorr_io::{Collection, WarningKind};
+use xcorr_io::{Warning, WarningKind};
 
-use super::Side;
+use super::{Images, Side};
 use crate::console::warn;
 
 /// The message of a pair's error, with the name of the file at fault, or of both.
-pub fn explain<C: Borrow<Collection>>(error: &Error, sides: [&Side<C>; 2], places: (usize, usize)) -> String {
+pub fn explain<C: Images>(error: &Error, sides: [&Side<C>; 2], places: (usize, usize)) -> String {
     let (image, template) = (|| sides[0].describe(places.0), || sides[1].describe(places.1));
     match (error, error.role()) {
         // A file's own errors name it already.
@@ -18,6 +17,13 @@ pub fn explain<C: Borrow<Collection>>(error: &Error, sides: [&Side<C>; 2], place
         (_, Some(Role::Image)) => format!("{}: {error}", image()),
         (_, Some(Role::Template)) => format!("{}: {error}", template()),
         (_, None) => format!("{} and {}: {error}", image(), template()),
+    }
+}
+
+/// Warns if `--channel` has found nothing to choose from in the files that have been opened.
+pub fn check_channel(channel: Option<usize>, sides: &[Side]) {
+    if let Some(warning) = Warning::about_channel(channel, sides.iter().map(|side| side.images().has_channels())) {
+        warn(warning);
     }
 }
 
@@ -29,7 +35,7 @@ pub struct FileWarnings {
 
 impl FileWarnings {
     /// Call it while a job runs, so that the user can stop it early, and once more at its end.
-    pub fn show_new<C: Borrow<Collection>>(&self, sides: &[Side<C>]) {
+    pub fn show_new<C: Images>(&self, sides: &[Side<C>]) {
         let mut shown = self.shown.borrow_mut();
         for warning in sides.iter().flat_map(Side::warnings) {
             if !shown.contains(&warning.kind()) {

@@ -2,9 +2,11 @@
 //! reads from it what it needs, when it needs it. This folder may use `console` and `args`.
 
 mod file_pair;
+mod images;
 mod messages;
 mod side;
 
 pub use self::file_pair::FilePair;
-pub use self::messages::{FileWarnings, explain};
+pub use self::images::Images;
+pub use self::messages::{FileWarnings, check_channel, explain};
 pub use self::side::Side;

@@ -1,6 +1,5 @@
 //! The images or the templates of a job, each joined to its mask.
 
-use std::borrow::Borrow;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -9,10 +8,12 @@ use anyhow::{Result, anyhow, ensure};
 use xcorr::{AsImage, BoxError, Image, Masked, Source};
 use xcorr_io::{Collection, Picture, Warning, WarningKind};
 
+use super::Images;
+
 /// A mask of up to this many pixels that serves every image is read once and kept.
 const MOST_KEPT_PIXELS: usize = 32 << 20;
 
-/// Images by their places in a collection, which is owned or borrowed.
+/// Images by their places in a collection or a list of stacks.
 pub struct Side<C = Collection> {
     images: C,
     masks: Option<Masks>,
@@ -33,7 +34,7 @@ enum MaskChoice {
     Own(HashMap<usize, usize>),
 }
 
-impl<C: Borrow<Collection>> Side<C> {
+impl<C: Images> Side<C> {
     pub fn new(images: C) -> Self {
         Self { images, masks: None }
     }
@@ -53,15 +54,15 @@ impl<C: Borrow<Collection>> Side<C> {
         let mut mask_places = HashMap::new();
         for place in places {
             if let Entry::Vacant(entry) = mask_places.entry(place) {
-                let found = files.find_companion(self.images(), place);
+                let found = self.images.find_mask(&files, place);
                 entry.insert(found.map_err(|cause| anyhow!("{} has no mask: {cause}", self.describe(place)))?);
             }
         }
         Ok(Self { masks: Some(Masks { files, choice: MaskChoice::Own(mask_places) }), ..self })
     }
 
-    pub fn images(&self) -> &Collection {
-        self.images.borrow()
+    pub fn images(&self) -> &C {
+        &self.images
     }
 
     /// Names an image for a message.
@@ -71,9 +72,10 @@ impl<C: Borrow<Collection>> Side<C> {
 
     /// Reads a whole image with its mask.
     pub fn read(&self, place: usize) -> Result<Image<'_>> {
-        let image = self.images().read(place)?;
+        let image = self.images.load(place).map_err(anyhow::Error::from_boxed)?;
+        let image = image.ok_or_else(|| anyhow!("there is no image {place}"))?;
         Ok(match &self.masks {
-            None => Image::owned(image),
+            None => image,
             Some(masks) => Image::owned(Masked::new(image, masks.read(place, None)?)),
         })
     }
@@ -123,7 +125,7 @@ impl Masks {
     }
 }
 
-impl<C: Borrow<Collection> + Sync> Source for Side<C> {
+impl<C: Images> Source for Side<C> {
     fn load(&self, place: usize) -> Result<Option<Image<'_>>, BoxError> {
         Ok(Some(self.read(place)?))
     }
@@ -134,9 +136,9 @@ impl<C: Borrow<Collection> + Sync> Source for Side<C> {
 
     fn load_part(&self, place: usize, rows: Range<usize>, cols: Range<usize>) -> Result<Option<Image<'_>>, BoxError> {
         self.check_mask_shape(place)?;
-        let image = self.images().read_part(place, rows.clone(), cols.clone())?;
+        let Some(image) = self.images.load_part(place, rows.clone(), cols.clone())? else { return Ok(None) };
         Ok(Some(match &self.masks {
-            None => Image::owned(image),
+            None => image,
             Some(masks) => Image::owned(Masked::new(image, masks.read(place, Some((rows, cols)))?)),
         }))
     }

@@ -17,6 +17,7 @@ use crate::settings::ReadSettings;
 const RUN_LENGTH_RATIO: u64 = 4096;
 /// The file's own header, which the image's header follows.
 const FILE_HEADER_BYTES: usize = 14;
+const HEADERS_AND_PALETTE_BYTES: u64 = 2 << 10;
 
 /// "BM" alone could start a text, so the size of the second header must be a known one too.
 pub(super) fn is_bmp(head: &[u8]) -> bool {
@@ -62,7 +63,15 @@ pub(super) fn open(input: Input, head: &[u8], settings: ReadSettings) -> Result<
     check_pixel_limit(shape)?;
     let claimed = (shape.0 * shape.1) as u64 * bits.max(1) / 8;
     check_plausible(claimed, input.len, if has_runs { RUN_LENGTH_RATIO } else { 1 })?;
-    Ok(WholeImage { input, settings, shape, pixel_bytes: 4, decode, is_animated: false })
+    Ok(WholeImage { input, settings, shape, pixel_bytes: 4, format, decode, is_animated: false })
+}
+
+fn format(input: &Input) -> Result<PixelFormat> {
+    let head = input.head(HEADERS_AND_PALETTE_BYTES)?;
+    let Header { palette, palette_entry_bytes, .. } = Header::parse(&head)?;
+    let palette = palette.and_then(|palette| head.get(palette));
+    let is_grey = palette.is_some_and(|palette| whole::are_grey(palette.chunks_exact(palette_entry_bytes)));
+    Ok(PixelFormat::interleaved(Sample::U8, if is_grey { 1 } else { 3 }))
 }
 
 fn failure(error: ImageError) -> Cause {

@@ -23,13 +23,18 @@ pub(super) const END_OF_IMAGE: [u8; 2] = [0xFF, 0xD9];
 const START_OF_SCAN: [u8; 2] = [0xFF, 0xDA];
 
 pub(super) fn open(input: Input, settings: ReadSettings) -> Result<WholeImage> {
-    let (shape, colours) = match read_headers(&input.head(USUAL_HEADER_BYTES)?) {
-        Ok(headers) => headers,
-        Err(_) => read_headers(&input.read(0, input.len)?)?,
-    };
+    let (shape, colours) = headers_of_file(&input)?;
     check_plausible((shape.0 * shape.1) as u64, input.len, BEST_RATIO)?;
     let pixel_bytes = colours.num_components();
-    Ok(WholeImage { input, settings, shape, pixel_bytes, decode: decode_file, is_animated: false })
+    Ok(WholeImage { input, settings, shape, pixel_bytes, format, decode: decode_file, is_animated: false })
+}
+
+fn headers_of_file(input: &Input) -> Result<((usize, usize), ColorSpace)> {
+    read_headers(&input.head(USUAL_HEADER_BYTES)?).or_else(|_| read_headers(&input.read(0, input.len)?))
+}
+
+fn format(input: &Input) -> Result<PixelFormat> {
+    Ok(PixelFormat::interleaved(Sample::U8, headers_of_file(input)?.1.num_components()))
 }
 
 fn failure(error: DecodeErrors) -> Cause {

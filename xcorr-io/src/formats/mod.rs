@@ -12,15 +12,19 @@ pub(crate) mod npy;
 mod pages;
 mod png;
 mod raw;
+mod series;
 mod tiff;
+mod units;
 mod whole;
 #[cfg(feature = "zarr")]
 mod zarr;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use self::pages::MOST_PIXELS;
-pub(crate) use self::pages::{Pages, check_pixel_limit};
+pub(crate) use self::pages::{PageFormat, Pages, check_pixel_limit};
+pub(crate) use self::series::{Axis, Run, Series};
+pub(crate) use self::tiff::{is_companion, series_of_companion};
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::settings::ReadSettings;
@@ -84,6 +88,9 @@ pub(crate) fn open(path: &Path, settings: ReadSettings) -> Result<Box<dyn Pages>
         Some(Format::Bmp) => Box::new(bmp::open(input, &head, settings)?),
         Some(Format::Jpeg) => Box::new(jpeg::open(input, settings)?),
         None if head.is_empty() => refuse!("the file is empty"),
+        None if is_companion(path) => {
+            refuse!("this is OME metadata without pixels; give one of the TIFF files it lists")
+        }
         None => match UNSUPPORTED.iter().find(|(start, _)| head.starts_with(start)) {
             Some((_, name)) => refuse!("unsupported format: this is {name}; save its images as TIFF"),
             None => refuse!("unsupported format: this is not a TIFF, PNG, JPEG, BMP, MRC or .npy file"),
@@ -95,6 +102,15 @@ pub(crate) fn open(path: &Path, settings: ReadSettings) -> Result<Box<dyn Pages>
 pub fn is_zarr(path: &Path) -> bool {
     let has_metadata = || ["zarr.json", ".zarray", ".zgroup"].iter().any(|name| path.join(name).is_file());
     path.is_dir() && (path.extension().is_some_and(|extension| extension == "zarr") || has_metadata())
+}
+
+/// The images of a zarr group that holds several, such as the positions of one acquisition, or else the path itself.
+pub(crate) fn images_in(path: &Path) -> Vec<PathBuf> {
+    #[cfg(feature = "zarr")]
+    if let images @ [_, _, ..] = &zarr::images(path)[..] {
+        return images.to_vec();
+    }
+    vec![path.to_owned()]
 }
 
 /// Whether a file starts like one of the formats.

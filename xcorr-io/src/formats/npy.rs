@@ -1,6 +1,6 @@
 //! NumPy's .npy files. The crates for them read whole arrays, not single pages.
 
-use super::pages::checked_sides;
+use super::pages::{checked_sides, colour_advice};
 use super::raw::{RawPage, RawStack};
 use crate::error::{Cause, Result, cause, refuse};
 use crate::input::{Input, unsigned};
@@ -89,5 +89,6 @@ pub(super) fn open(input: Input, settings: ReadSettings) -> Result<RawStack> {
     if stack.bytes_after(MAGIC.len()).is_some_and(|bytes| bytes == MAGIC) {
         stack.unread = Some("it holds several arrays, and only the first is read; save them as one stack".to_owned());
     }
+    stack.unread = stack.unread.or(colour_advice(&shape));
     Ok(stack)
 }

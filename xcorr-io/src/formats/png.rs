@@ -21,18 +21,31 @@ pub(super) fn open(input: Input, head: &[u8], settings: ReadSettings) -> Result<
     check_pixel_limit(shape)?;
     let pixel_bits = usize::from(depth) * ColorType::from_u8(colour_type).map_or(1, ColorType::samples);
     check_plausible((shape.0 * shape.1 * pixel_bits / 8) as u64, input.len, DEFLATE_RATIO)?;
-    let is_animated = frame_count(&input).is_some_and(|count| count > 1);
-    Ok(WholeImage { input, settings, shape, pixel_bytes: pixel_bits.div_ceil(8), decode, is_animated })
+    let is_animated = chunk(&input, *b"acTL", 4).is_some_and(|frames| unsigned(&frames, true) > 1);
+    Ok(WholeImage { input, settings, shape, pixel_bytes: pixel_bits.div_ceil(8), format, decode, is_animated })
 }
 
-/// The number of frames of an animated PNG, which a chunk before the pixels gives.
-fn frame_count(input: &Input) -> Option<u64> {
+fn format(input: &Input) -> Result<PixelFormat> {
+    let header = input.read(24, 2)?;
+    let sample = Sample { kind: Kind::Unsigned, bytes: if header[0] == 16 { 2 } else { 1 } };
+    let samples = match ColorType::from_u8(header[1]) {
+        Some(ColorType::Indexed) => {
+            let palette = chunk(input, *b"PLTE", 3 * 256).unwrap_or_default();
+            if whole::are_grey(palette.chunks_exact(3)) { 1 } else { 3 }
+        }
+        colour => colour.map_or(1, ColorType::samples),
+    };
+    Ok(PixelFormat::interleaved(sample, samples))
+}
+
+/// The first bytes, up to `most`, of a chunk that comes before the pixels.
+fn chunk(input: &Input, wanted: [u8; 4], most: u64) -> Option<Vec<u8>> {
     // A chunk has its length, its name, its data and a checksum. The first one follows the signature.
     let mut offset = 8;
     loop {
         let start = input.read(offset, 12).ok()?;
         match &start[4..8] {
-            b"acTL" => return Some(unsigned(&start[8..], true)),
+            name if name == wanted => return input.read(offset + 8, unsigned(&start[..4], true).min(most)).ok(),
             name if name == b"IDAT" || !name.iter().all(u8::is_ascii_alphabetic) => return None,
             _ => offset += 12 + unsigned(&start[..4], true),
         }

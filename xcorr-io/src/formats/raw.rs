@@ -5,10 +5,11 @@ use std::sync::Mutex;
 
 use xcorr_core::internal::lock;
 
-use super::pages::Pages;
+use super::pages::{PageFormat, Pages};
 use crate::error::{Cause, Result};
 use crate::input::{Input, StoredRows, zeros};
 use crate::pixels::{Colour, Picture, PixelFormat, Pool, Raster, Reading, Region};
+use crate::settings::ReadSettings;
 
 /// How much of a Fortran-order stack is sorted into pages in one pass over the file.
 const SORTED_BYTES: usize = 64 << 20;
@@ -155,11 +156,19 @@ impl Pages for RawStack {
         !self.is_interleaved()
     }
 
-    fn read(&self, page: usize, region: &Region, pool: &Pool) -> Result<Picture> {
+    fn format(&self, _page: usize) -> Result<PageFormat> {
+        Ok(PageFormat::of(&self.page.format))
+    }
+
+    fn read(&self, page: usize, channel: Option<usize>, region: &Region, pool: &Pool) -> Result<Picture> {
         if self.is_interleaved() {
             return self.read_interleaved(page, region, pool);
         }
-        self.page.read(&self.input, self.page_offset(page), region, self.reading, pool)
+        let reading = match channel {
+            Some(_) => self.page.format.reading(ReadSettings { channel, ..ReadSettings::default() })?,
+            None => self.reading,
+        };
+        self.page.read(&self.input, self.page_offset(page), region, reading, pool)
     }
 
     fn prefetch(&self, page: usize) {

@@ -1,9 +1,9 @@
 //! The formats that hold one image and can only be decoded whole: PNG, JPEG and BMP.
 
-use super::pages::Pages;
+use super::pages::{PageFormat, Pages};
 use crate::error::{Result, refuse};
 use crate::input::Input;
-use crate::pixels::{Picture, Pool, Raster, Reading, Region};
+use crate::pixels::{Picture, PixelFormat, Pool, Raster, Reading, Region};
 use crate::settings::ReadSettings;
 
 /// Decodes the bytes of a file, and says what the settings ask of its samples.
@@ -15,6 +15,8 @@ pub(super) struct WholeImage {
     pub shape: (usize, usize),
     /// The size of a decoded pixel.
     pub pixel_bytes: usize,
+    /// Finds the format of a decoded pixel, with a palette of greys as grey.
+    pub format: fn(&Input) -> Result<PixelFormat>,
     pub decode: Decode,
     /// Whether further frames follow the image.
     pub is_animated: bool,
@@ -37,8 +39,13 @@ impl Pages for WholeImage {
         false
     }
 
-    fn read(&self, _page: usize, region: &Region, pool: &Pool) -> Result<Picture> {
-        let (raster, reading) = (self.decode)(self.input.read(0, self.input.len)?, self.settings, pool)?;
+    fn format(&self, _page: usize) -> Result<PageFormat> {
+        Ok(PageFormat::of(&(self.format)(&self.input)?))
+    }
+
+    fn read(&self, _page: usize, channel: Option<usize>, region: &Region, pool: &Pool) -> Result<Picture> {
+        let settings = self.settings.or_channel(channel);
+        let (raster, reading) = (self.decode)(self.input.read(0, self.input.len)?, settings, pool)?;
         if raster.shape != self.shape {
             refuse!("it is damaged, or was changed while it was read: its pixels do not have the size in its header");
         }
@@ -50,13 +57,16 @@ impl Pages for WholeImage {
     }
 }
 
+pub(super) fn are_grey<'a>(mut colours: impl Iterator<Item = &'a [u8]>) -> bool {
+    colours.all(|colour| colour[0] == colour[1] && colour[1] == colour[2])
+}
+
 /// What the settings ask of a raster in which the colours of `palette`, if it had one, have replaced their indices.
 pub(super) fn reading<'a>(
     raster: &Raster,
     palette: Option<impl Iterator<Item = &'a [u8]>>,
     settings: ReadSettings,
 ) -> Result<Reading> {
-    let is_grey = |colour: &[u8]| colour[0] == colour[1] && colour[1] == colour[2];
-    let has_one_channel = palette.is_some_and(|mut colours| colours.all(is_grey));
+    let has_one_channel = palette.is_some_and(are_grey);
     raster.format.reading(if has_one_channel { ReadSettings { channel: None, ..settings } } else { settings })
 }

@@ -1,10 +1,11 @@
 //! Fiji's TileConfiguration.txt: `#` comments, `dim = 2`, then rows `name; series; (x, y)`.
+//!
+//! With `dim = 3` the positions have a z too, which must be the same for all tiles.
 
-use super::tile::{Tile, TileList, format_coordinate};
+use super::tile::{Tile, TileList, format_coordinate, part_number};
 use crate::error::{Result, cause, refuse};
+use crate::stacks::Part;
 use crate::table::{is_blank, lines};
-
-const ONLY_2D: &str = "3-D layouts (dim = 3) are not supported; give the tiles of one plane, with dim = 2";
 
 fn trim(text: &str) -> &str {
     text.trim_matches(is_blank)
@@ -40,52 +41,72 @@ pub(super) fn is_tile_configuration(text: &str) -> bool {
 }
 
 pub(super) fn parse(text: &str) -> Result<Vec<Tile>> {
-    let mut tiles = TileList::default();
-    let mut is_multiseries = false;
+    let mut parser = Parser::default();
     for (number, line) in statements(text) {
-        let outcome = match (setting(line, "dim"), setting(line, "multiseries")) {
-            (Some("2"), _) => Ok(()),
-            (Some("3"), _) => Err(ONLY_2D.to_owned()),
-            (Some(other), _) => Err(format!("dim is {other:?}, but only dim = 2 is supported")),
-            (_, Some(value)) => {
-                is_multiseries = value.eq_ignore_ascii_case("true");
-                Ok(())
-            }
-            _ => add_row(&mut tiles, number, line, is_multiseries),
-        };
-        outcome.map_err(|cause| cause!("line {number}: {cause}"))?;
+        parser.take(number, line).map_err(|cause| cause!("line {number}: {cause}"))?;
     }
-    tiles.finish(true)
+    parser.tiles.finish(true)
 }
 
-fn add_row(tiles: &mut TileList, number: usize, line: &str, is_multiseries: bool) -> Result<(), String> {
-    let excerpt = || line.chars().take(80).collect::<String>();
-    let (name, series, position) =
-        row(line).ok_or_else(|| format!("expected `name; ; (x, y)`, but found {:?}", excerpt()))?;
-    if !series.is_empty() && !is_multiseries {
-        return Err(format!("it gives the series {series:?}, but no line above it says `multiseries = true`"));
+#[derive(Default)]
+struct Parser {
+    tiles: TileList,
+    is_multiseries: bool,
+    has_depth: bool,
+    /// The z of the first tile.
+    depth: Option<f64>,
+}
+
+impl Parser {
+    fn take(&mut self, number: usize, line: &str) -> Result<(), String> {
+        match (setting(line, "dim"), setting(line, "multiseries")) {
+            (Some(dim @ ("2" | "3")), _) => self.has_depth = dim == "3",
+            (Some(other), _) => return Err(format!("dim is {other:?}, but it must be 2 or 3")),
+            (_, Some(value)) => self.is_multiseries = value.eq_ignore_ascii_case("true"),
+            _ => self.add_row(number, line)?,
+        }
+        Ok(())
     }
-    // A script that wrote decimal commas has a space after the comma between its numbers.
-    let spaced: Vec<&str> = position.split(", ").map(trim).collect();
-    let coordinates = if spaced.len() > 1 { spaced } else { position.split(',').map(trim).collect() };
-    match coordinates[..] {
-        [x, y] => tiles.push(number, name, Some(series).filter(|series| !series.is_empty()), [y, x]),
-        [_, _, _] => Err(ONLY_2D.to_owned()),
-        _ => Err(format!("expected a position (x, y), but found ({position})")),
+
+    fn add_row(&mut self, number: usize, line: &str) -> Result<(), String> {
+        let form = if self.has_depth { "(x, y, z)" } else { "(x, y)" };
+        let excerpt = || line.chars().take(80).collect::<String>();
+        let (name, series, position) =
+            row(line).ok_or_else(|| format!("expected `name; ; {form}`, but found {:?}", excerpt()))?;
+        // Fiji, too, ignores the field unless the layout says `multiseries = true`.
+        let series = Some(series).filter(|series| self.is_multiseries && !series.is_empty());
+        let part = series.map(|series| part_number(series, "series")).transpose()?.map(Part::SeriesOrPage);
+        // A script that wrote decimal commas has a space after the comma between its numbers.
+        let spaced: Vec<&str> = position.split(", ").map(trim).collect();
+        let coordinates = if spaced.len() > 1 { spaced } else { position.split(',').map(trim).collect() };
+        match (&coordinates[..], self.has_depth) {
+            (&[x, y], false) => self.tiles.push(number, name, part, [y, x]),
+            (&[x, y, z], true) => self.check_depth(z).and_then(|()| self.tiles.push(number, name, part, [y, x])),
+            _ => Err(format!("expected a position {form}, but found ({position})")),
+        }
+    }
+
+    fn check_depth(&mut self, text: &str) -> Result<(), String> {
+        let z = text.replace(',', ".").replace('\u{2212}', "-").parse().ok().filter(|z: &f64| z.is_finite());
+        let z = z.ok_or_else(|| format!("z is {text:?}, which is not a number"))?;
+        match *self.depth.get_or_insert(z) {
+            first if first == z => Ok(()),
+            first => Err(format!("z is {z}, but {first} for the first tile; only tiles at one depth can be stitched")),
+        }
     }
 }
 
 pub(super) fn format(tiles: &[Tile]) -> Result<Vec<u8>> {
     let mut text = String::from("# The positions of the tiles in pixels, as (x, y)\ndim = 2\n");
-    if tiles.iter().any(|tile| tile.page.is_some()) {
+    if tiles.iter().any(|tile| tile.part.is_some()) {
         text.push_str("multiseries = true\n");
     }
     text.push('\n');
-    for Tile { name, page, position: (y, x), .. } in tiles {
+    for Tile { name, part, position: (y, x), .. } in tiles {
         if name.contains([';', '\n', '\r']) {
             refuse!("Fiji's format cannot hold the name {name:?}; write the positions to a .csv file");
         }
-        let series = page.map_or_else(String::new, |page| page.to_string());
+        let series = part.map_or_else(String::new, |part| part.number().to_string());
         text.push_str(&format!("{name}; {series}; ({}, {})\n", format_coordinate(*x), format_coordinate(*y)));
     }
     Ok(text.into_bytes())

@@ -13,18 +13,15 @@ use std::path::{Path, PathBuf};
 
 use self::names::TileFolder;
 use self::tile::Tile;
-use crate::collection::Collection;
 use crate::error::{FileError, Result, refuse};
 use crate::pixels::Pool;
 use crate::settings::ReadSettings;
+use crate::stacks::{Part, Stacks};
 use crate::table::{NamesFiles, parse_text, read_bytes};
 
 /// The tiles of a mosaic, in the order of their layout.
 pub struct Layout {
-    tiles: Collection,
-    entries: Vec<Tile>,
-    files: Vec<PathBuf>,
-    names: Vec<String>,
+    tiles: Stacks,
     positions: Vec<(f64, f64)>,
 }
 
@@ -54,24 +51,29 @@ impl Layout {
             listing.map_err(|cause| cause.in_file(path))?.0.into_iter().map(with_file).unzip();
         check_tiles(&entries, &files).map_err(|cause| cause.in_file(path))?;
 
-        let pages = files.iter().zip(&entries).map(|(file, tile)| (file.clone(), tile.page)).collect();
-        Ok(Self {
-            tiles: Collection::of_list(path, pages, settings, pool),
-            names: entries.iter().map(Tile::label).collect(),
-            positions: entries.iter().map(|tile| tile.position).collect(),
-            entries,
-            files,
-        })
+        let listed: Vec<_> = entries.iter().zip(files).map(|(tile, file)| (&*tile.name, file, tile.part)).collect();
+        let positions = entries.iter().map(|tile| tile.position).collect();
+        Ok(Self::new(Stacks::of_list(path, &listed, settings, pool)?, positions))
+    }
+
+    /// Tiles with one (y, x) for each.
+    pub fn new(tiles: Stacks, positions: Vec<(f64, f64)>) -> Self {
+        Self { tiles, positions }
+    }
+
+    /// The tiles and their positions.
+    pub fn into_parts(self) -> (Stacks, Vec<(f64, f64)>) {
+        (self.tiles, self.positions)
     }
 
     /// The tiles' images. A tile's place is its index in the layout.
-    pub fn tiles(&self) -> &Collection {
+    pub fn tiles(&self) -> &Stacks {
         &self.tiles
     }
 
-    /// Each tile's file as the layout names it, followed by its page in brackets if the layout gives one.
+    /// Each tile's file as the layout names it, followed by its page or series in brackets if the layout gives one.
     pub fn names(&self) -> &[String] {
-        &self.names
+        self.tiles.names()
     }
 
     /// Each tile's position on the stage, as (y, x) in pixels.
@@ -81,27 +83,40 @@ impl Layout {
 
     /// The path of each tile's file.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.files.iter().map(PathBuf::as_path)
+        (0..self.tiles.len()).map(|tile| self.tiles.tile_file(tile))
     }
 
-    /// Writes this layout with other positions, one (y, x) for each tile: in Fiji's format if `path` ends in `.txt`,
-    /// and otherwise as a table. The files are named relative to `path`, so that it can be read as a layout.
+    /// Writes this layout with other positions, as [`Stacks::write_positions`] does.
+    pub fn write_positions(&self, path: &Path, positions: &[(f64, f64)]) -> Result<(), FileError> {
+        self.tiles.write_positions(path, positions)
+    }
+}
+
+impl Stacks {
+    /// Writes a layout of these tiles, with one (y, x) for each: in Fiji's format if `path` ends in `.txt`, and
+    /// otherwise as a table. The files are named relative to `path`. A tile whose position is NaN is left out.
     pub fn write_positions(&self, path: &Path, positions: &[(f64, f64)]) -> Result<(), FileError> {
         let write = || -> Result<()> {
-            if positions.len() != self.entries.len() {
-                refuse!("there are {} positions for {} tiles", positions.len(), self.entries.len());
+            if positions.len() != self.len() {
+                refuse!("there are {} positions for {} tiles", positions.len(), self.len());
             }
-            let names = names::seen_from(path, self.tiles.name(), &self.files)?;
-            let moved = |((tile, name), &position): ((&Tile, String), _)| Tile { name, position, ..*tile };
-            let tiles: Vec<Tile> = self.entries.iter().zip(names).zip(positions).map(moved).collect();
+            let names = names::seen_from(path, &self.folder, self.entries.iter().map(|entry| entry.file.as_path()))?;
+            let mut tiles = Vec::new();
+            for ((entry, name), &position) in self.entries.iter().zip(names).zip(positions) {
+                let is_placed = position.0.is_finite() && position.1.is_finite();
+                tiles.extend(is_placed.then_some(Tile { name, part: entry.part, position, line: 0 }));
+            }
             let has_extension =
                 |wanted: &str| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(wanted));
-            let text = if has_extension("txt") {
-                fiji::format(&tiles)?
-            } else {
-                table::format(&tiles, if has_extension("tsv") { b'\t' } else { b',' })?
-            };
-            Ok(std::fs::write(path, text)?)
+            if !has_extension("txt") {
+                let separator = if has_extension("tsv") { b'\t' } else { b',' };
+                return Ok(std::fs::write(path, table::format(&tiles, separator)?)?);
+            }
+            std::fs::write(path, fiji::format(&tiles)?)?;
+            if tiles.iter().any(|tile| matches!(tile.part, Some(Part::Page(_)))) {
+                self.warner().pages_in_fiji(path);
+            }
+            Ok(())
         };
         write().map_err(|cause| cause.in_file(path))
     }
@@ -130,8 +145,13 @@ fn check_tiles(tiles: &[Tile], files: &[PathBuf]) -> Result<()> {
     }
     let mut lines = HashMap::new();
     for (tile, file) in tiles.iter().zip(files) {
-        if let Some(earlier) = lines.insert((file, tile.page), tile.line) {
-            refuse!("line {}: the tile {} is listed twice, here and on line {earlier}", tile.line, tile.label());
+        if let Some(earlier) = lines.insert((file, tile.part), tile.line) {
+            refuse!(
+                "line {}: the tile {} is listed twice, here and on line {earlier}. Rows that share a file need a page \
+                 or a series each, and in Fiji's form the line `multiseries = true`",
+                tile.line,
+                tile.label()
+            );
         }
     }
     Ok(())

@@ -40,16 +40,26 @@ impl TileFolder {
     }
 }
 
-/// The names of a layout's files, relative to the folder of the file `output`.
-pub(super) fn seen_from(output: &Path, layout: &Path, files: &[PathBuf]) -> Result<Vec<String>> {
-    let way_to_layout = way(folder_of(output), folder_of(layout))?;
-    let name = |file: &PathBuf| {
-        // A file that is not below the layout's folder has an absolute path.
-        let path = way_to_layout.join(file.strip_prefix(layout.parent().unwrap_or(layout)).unwrap_or(file));
+/// The names of files, most of which lie in or below `folder`, relative to the folder of the file `output`.
+///
+/// Fiji puts the layout's folder before every name, so it could not open an absolute one.
+pub(super) fn seen_from<'a>(
+    output: &Path,
+    folder: &Path,
+    files: impl Iterator<Item = &'a Path>,
+) -> Result<Vec<String>> {
+    let way_to_folder = way(folder_of(output), &folder.join("."))?;
+    let name = |file: &Path| {
+        let path = match file.strip_prefix(folder) {
+            Ok(rest) if rest.is_relative() => way_to_folder.join(rest),
+            // The folder of a missing tile may be missing too.
+            _ => way(folder_of(output), folder_of(file))
+                .map_or_else(|_| file.to_owned(), |way| way.join(file.file_name().unwrap_or_default())),
+        };
         let name = path.to_str().ok_or_else(|| cause!("the path {} is not valid Unicode", path.display()))?;
         Ok(guarded(&name.replace(std::path::MAIN_SEPARATOR, "/")))
     };
-    files.iter().map(name).collect()
+    files.map(name).collect()
 }
 
 /// The path from one folder to another.

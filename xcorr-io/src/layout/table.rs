@@ -1,8 +1,9 @@
-//! A layout as a table with the columns `file`, `y` and `x`, and perhaps `page`.
+//! A layout as a table with the columns `file`, `y` and `x`, and perhaps `page` or `series`.
 
-use super::tile::{MOST_TILES, Tile, TileList, format_coordinate};
+use super::tile::{MOST_TILES, Tile, TileList, format_coordinate, part_number};
 use crate::error::{Result, cause, refuse};
 use crate::formats::has_image_extension;
+use crate::stacks::Part;
 use crate::table::{Header, Schema, Table, is_coordinate, plain_name};
 
 const COLUMNS: [&str; 3] = ["file", "y", "x"];
@@ -15,14 +16,20 @@ pub(super) fn parse(text: &str, is_file: &dyn Fn(&str) -> bool) -> Result<Vec<Ti
     if table.has_more_rows_than(MOST_TILES) {
         refuse!("there are more tiles than the limit of {MOST_TILES}");
     }
-    let ([file, y, x], page) = match &table.header {
-        Some(header) => (columns(header)?, header.column("page", |name| (plain_name(name) == "page").then_some(0))?),
-        None => ([0, 1, 2], None),
+    let optional = |header: &Header<'_>, what| header.column(what, |name| (plain_name(name) == what).then_some(0));
+    let ([file, y, x], page, series) = match &table.header {
+        Some(header) => (columns(header)?, optional(header, "page")?, optional(header, "series")?),
+        None => ([0, 1, 2], None, None),
     };
     let mut tiles = TileList::default();
     table.for_each_row(|row| {
         let (name, position) = (row.require(file, "file")?, [row.require(y, "y")?, row.require(x, "x")?]);
-        tiles.push(row.line, name, page.and_then(|page| row.get(page)), position)
+        let part = match [page, series].map(|column| row.get(column?)) {
+            [Some(page), _] => Some(Part::Page(part_number(page, "page")?)),
+            // A column of this name may also be the user's own note.
+            [None, series] => series.and_then(|series| part_number(series, "series").ok()).map(Part::Series),
+        };
+        tiles.push(row.line, name, part, position)
     })?;
     tiles.finish(table.has_comma_separators())
 }
@@ -66,15 +73,19 @@ fn columns(header: &Header<'_>) -> Result<[usize; 3]> {
 }
 
 pub(super) fn format(tiles: &[Tile], separator: u8) -> Result<Vec<u8>> {
-    let has_pages = tiles.iter().any(|tile| tile.page.is_some());
+    let [pages, series]: [Vec<Option<usize>>; 2] = [false, true].map(|is_series| {
+        let is_wanted = |part: &Part| matches!(part, Part::Series(_)) == is_series;
+        tiles.iter().map(|tile| tile.part.filter(is_wanted).map(Part::number)).collect()
+    });
+    let mut optional = vec![("page", pages), ("series", series)];
+    optional.retain(|(_, numbers)| numbers.iter().any(Option::is_some));
     let mut writer = csv::WriterBuilder::new().delimiter(separator).from_writer(Vec::new());
-    let mut write = |fields: [&str; 4]| {
-        writer.write_record(&fields[..if has_pages { 4 } else { 3 }]).map_err(|error| cause!("{error}"))
-    };
-    write(["file", "y", "x", "page"])?;
-    for Tile { name, page, position: (y, x), .. } in tiles {
-        let page = page.map_or_else(String::new, |page| page.to_string());
-        write([name, &format_coordinate(*y), &format_coordinate(*x), &page])?;
+    let header = COLUMNS.into_iter().chain(optional.iter().map(|&(name, _)| name));
+    writer.write_record(header).map_err(|error| cause!("{error}"))?;
+    for (index, Tile { name, position: (y, x), .. }) in tiles.iter().enumerate() {
+        let numbers = optional.iter().map(|(_, numbers)| numbers[index].map_or_else(String::new, |n| n.to_string()));
+        let fields = [name.clone(), format_coordinate(*y), format_coordinate(*x)].into_iter().chain(numbers);
+        writer.write_record(fields).map_err(|error| cause!("{error}"))?;
     }
     writer.into_inner().map_err(|error| cause!("{error}"))
 }

@@ -1,6 +1,7 @@
 //! One row of a layout, in either form.
 
 use crate::error::Result;
+use crate::stacks::{Part, label};
 use crate::table::{Coordinates, is_spreadsheet_error};
 
 /// The most tiles that one layout may list.
@@ -9,8 +10,8 @@ pub(super) const MOST_TILES: usize = 10_000_000;
 pub(super) struct Tile {
     /// The file, relative to the layout.
     pub name: String,
-    /// The page of that file, unless the file is the tile.
-    pub page: Option<usize>,
+    /// The page or series of that file, unless the file is the tile.
+    pub part: Option<Part>,
     /// (y, x)
     pub position: (f64, f64),
     /// Where the layout lists it.
@@ -19,8 +20,14 @@ pub(super) struct Tile {
 
 impl Tile {
     pub fn label(&self) -> String {
-        self.page.map_or_else(|| self.name.clone(), |page| format!("{}[{page}]", self.name))
+        label(&self.name, self.part)
     }
+}
+
+/// The number in a field that gives a page or a series, which is `what` the message calls it.
+pub(super) fn part_number(field: &str, what: &str) -> Result<usize, String> {
+    let number = field.strip_suffix(".0").unwrap_or(field).parse();
+    number.map_err(|_| format!("{field:?} is not a {what}, which is a whole number from 0"))
 }
 
 /// Collects tiles from the text of their fields.
@@ -31,19 +38,16 @@ pub(super) struct TileList {
 }
 
 impl TileList {
-    pub fn push(&mut self, line: usize, name: &str, page: Option<&str>, [y, x]: [&str; 2]) -> Result<(), String> {
+    pub fn push(&mut self, line: usize, name: &str, part: Option<Part>, [y, x]: [&str; 2]) -> Result<(), String> {
         if self.tiles.len() == MOST_TILES {
             return Err(format!("there are more tiles than the limit of {MOST_TILES}"));
         }
         if name.is_empty() || is_spreadsheet_error(name) {
             return Err(format!("{name:?} is not the name of a file"));
         }
-        let number = |page: &str| page.strip_suffix(".0").unwrap_or(page).parse().ok();
-        let not_a_page = |page| format!("{page:?} is not a page: pages are whole numbers from 0");
-        let page = page.map(|page| number(page).ok_or_else(|| not_a_page(page))).transpose()?;
         self.coordinates.push(y, "y", line)?;
         self.coordinates.push(x, "x", line)?;
-        self.tiles.push(Tile { name: name.to_owned(), page, position: (0.0, 0.0), line });
+        self.tiles.push(Tile { name: name.to_owned(), part, position: (0.0, 0.0), line });
         Ok(())
     }
 

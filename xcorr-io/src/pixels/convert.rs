@@ -1,6 +1,7 @@
 //! Making one value of each pixel's samples.
 
 use xcorr_core::Pixel;
+use xcorr_register::luma;
 
 use super::format::{Colour, PixelFormat, Reading};
 use super::picture::{Ignored, Picture};
@@ -81,12 +82,6 @@ fn mask<P: Pixel>(raster: &Raster, pool: &Pool) -> Result<Raster> {
         let has_value = pixel[..value_samples].iter().copied().any(is_set);
         u8::from(has_value && alpha.is_none_or(|alpha| is_set(pixel[alpha])))
     })
-}
-
-/// The brightness of a colour, with the weights of ITU-R BT.601.
-fn luma([red, green, blue]: [f64; 3]) -> f64 {
-    // The weights add up to 1 only before rounding.
-    if red == green && green == blue { red } else { 0.299 * red + 0.587 * green + 0.114 * blue }
 }
 
 /// The brightness of RGB pixels. A grey image that was saved in colour keeps its type.

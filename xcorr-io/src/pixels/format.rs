@@ -1,5 +1,7 @@
 //! What the samples of a pixel mean, and which of them the caller's settings ask for.
 
+use xcorr_register::PixelType;
+
 use super::sample::{Kind, Sample};
 use crate::error::{Cause, Result, cause, refuse};
 use crate::settings::ReadSettings;
@@ -45,6 +47,10 @@ pub(crate) fn no_such_channel(channel: usize, count: usize) -> Cause {
     cause!("there is no channel {channel}: it has {count}, and --channel counts from 0")
 }
 
+fn is_grey(&[red, green, blue]: &[f64; 3]) -> bool {
+    red == green && green == blue
+}
+
 impl PixelFormat {
     pub fn grey(sample: Sample) -> Self {
         Self::interleaved(sample, 1)
@@ -71,6 +77,31 @@ impl PixelFormat {
         self.samples > self.colour_samples() + usize::from(self.alpha.is_some())
     }
 
+    /// How many channels can be chosen, and whether they are the three of a colour.
+    pub fn channels(&self) -> (usize, bool) {
+        match &self.colour {
+            Colour::Palette(colours) if colours.iter().all(is_grey) => (1, false),
+            Colour::Palette(_) => (3, true),
+            Colour::Rgb | Colour::YCbCr if !self.has_other_samples() => (3, true),
+            _ => (self.samples - usize::from(self.alpha == Some(self.samples - 1)), false),
+        }
+    }
+
+    /// The narrowest of the matcher's types that holds the values of one channel.
+    pub fn channel_type(&self) -> PixelType {
+        match (self.sample.kind, self.sample.bytes) {
+            _ if matches!(self.colour, Colour::Palette(_)) => PixelType::U16,
+            (_, 8) => PixelType::F64,
+            (Kind::Float, _) => PixelType::F32,
+            (Kind::Unsigned, 1) => PixelType::U8,
+            (Kind::Unsigned, 2) => PixelType::U16,
+            (Kind::Unsigned, _) => PixelType::U32,
+            (Kind::Signed, 1) => PixelType::I8,
+            (Kind::Signed, 2) => PixelType::I16,
+            (Kind::Signed, _) => PixelType::I32,
+        }
+    }
+
     /// The alpha of a pixel that is not transparent at all.
     pub fn opaque(&self) -> f64 {
         match self.sample.kind {
@@ -90,7 +121,6 @@ impl PixelFormat {
             }
             return Ok(Reading::Mask);
         }
-        let is_grey = |&[red, green, blue]: &[f64; 3]| red == green && green == blue;
         Ok(match (&self.colour, settings.channel) {
             (_, None) if is_ambiguous => {
                 refuse!("it has {samples} samples in each pixel; choose one with --channel N, counted from 0")

@@ -1,20 +1,25 @@
 //! Which planes of a hyperstack belong to a channel.
 
 use std::ops::Range;
+use std::path::Path;
 
 use crate::error::{Result, refuse};
+use crate::formats::series::{Axis, Series, Start};
 use crate::pixels::no_such_channel;
 
+pub(super) const UNKNOWN_MEMBER: &str = "its OME-XML describes a set of files, none of which has this name, so its \
+                                         channels are not known; give the file its original name";
+
 /// The channel axis of a run of planes. Plane number i of the stack is at (i / stride) mod len on that axis.
-pub(super) struct ChannelAxis {
+struct ChannelAxis {
     /// The planes of the file that the run covers.
-    pub planes: Range<usize>,
+    planes: Range<usize>,
     /// The number in the stack of the first of them.
-    pub first_index: usize,
-    pub stride: usize,
-    pub len: usize,
+    first_index: usize,
+    stride: usize,
+    len: usize,
     /// How many channels each plane holds as samples. The stack has len x samples channels.
-    pub samples: usize,
+    samples: usize,
 }
 
 /// A plane of the chosen channel.
@@ -25,7 +30,26 @@ pub(super) struct ChosenPlane {
 }
 
 /// The planes of `channel`, in the file's order. Stacks with one channel among the others are kept whole.
-pub(super) fn choose(axes: &[ChannelAxis], plane_count: usize, channel: usize) -> Result<Vec<ChosenPlane>> {
+///
+/// `set` may describe other files too. The one at `path` has `plane_count` planes, which `plane_at` finds.
+pub(super) fn choose(
+    set: &[Series],
+    path: &Path,
+    plane_at: impl Fn(Start) -> Option<usize>,
+    plane_count: usize,
+    channel: usize,
+) -> Result<Vec<ChosenPlane>> {
+    let mut axes = Vec::new();
+    for series in set {
+        let (stride, len) = series.stride_and_len(Axis::Channel);
+        for run in series.runs().iter().filter(|run| *run.file == *path) {
+            let planes = plane_at(run.start).map_or(0..0, |first| first..first.saturating_add(run.planes.len()));
+            axes.push(ChannelAxis { planes, first_index: run.planes.start, stride, len, samples: series.samples });
+        }
+    }
+    if axes.is_empty() && set.iter().any(|series| series.len(Axis::Channel) > 1) {
+        refuse!("{UNKNOWN_MEMBER}");
+    }
     let whole = |plane| ChosenPlane { plane, channel: Some(channel) };
     let Some(channel_count) = axes.iter().filter(|axis| axis.len > 1).map(|axis| axis.len * axis.samples).max() else {
         return Ok((0..plane_count).map(whole).collect());
@@ -34,7 +58,7 @@ pub(super) fn choose(axes: &[ChannelAxis], plane_count: usize, channel: usize) -
         return Err(no_such_channel(channel, channel_count));
     }
     let mut axis_of_plane: Vec<Option<&ChannelAxis>> = vec![None; plane_count];
-    for axis in axes {
+    for axis in &axes {
         axis_of_plane[axis.planes.start.min(plane_count)..axis.planes.end.min(plane_count)].fill(Some(axis));
     }
 

@@ -1,9 +1,12 @@
 //! What ImageJ and tifffile write about a stack in a directory's description.
 
-use super::channels::ChannelAxis;
+use std::path::Path;
+
 use super::directory::{Directory, tag};
 use crate::error::{Result, refuse};
 use crate::formats::json;
+use crate::formats::series::{Axis, Series, product};
+use crate::formats::units::{is_size, micrometres, seconds};
 
 /// ImageJ's descriptions are far shorter, and so is the start of tifffile's.
 const SHORT_BYTES: u64 = 4 << 10;
@@ -38,26 +41,46 @@ impl ImageJ {
         self.count("images") as u64
     }
 
-    /// The channel axis of a hyperstack of `planes` planes, whose pixels have `samples` samples.
-    pub fn channel_axis(&self, planes: usize, samples: usize) -> Result<Option<ChannelAxis>> {
-        let [channels, slices, frames] = ["channels", "slices", "frames"].map(|key| self.count(key));
-        let are_samples = channels == samples && slices.saturating_mul(frames) == planes;
-        if channels == 1 || are_samples {
-            return Ok(None);
+    /// The hyperstack of `planes` planes whose first directory this is.
+    pub fn series(&self, first: &Directory<'_>, path: &Path, planes: usize) -> Result<Series> {
+        let [mut channels, mut slices, mut frames] = ["channels", "slices", "frames"].map(|key| self.count(key));
+        if channels == first.number_or(tag::SAMPLES, 1)? as usize && slices.saturating_mul(frames) == planes {
+            channels = 1;
         }
-        // The first letter's axis varies fastest.
-        let order = self.value("order").unwrap_or("czt").to_ascii_lowercase();
-        let stride = match order.trim_start_matches("xy") {
-            "czt" | "ctz" | "default" => 1,
-            "zct" => slices,
-            "tcz" => frames,
-            "ztc" | "tzc" => slices.saturating_mul(frames),
-            _ => refuse!("its ImageJ header has the unknown axis order {order:?}"),
-        };
         if planes < channels && self.count("images") < channels {
             refuse!("its ImageJ header claims {channels} channels, but it has {planes} plane(s)");
         }
-        Ok(Some(ChannelAxis { planes: 0..planes, first_index: 0, stride, len: channels, samples: 1 }))
+        let is_named = product([channels, slices, frames]) > 1;
+        // Further planes continue the slowest axis. A plain stack has no count of slices at all.
+        if product([channels, slices, frames]) < planes && frames > 1 {
+            frames = planes.div_ceil(channels * slices);
+        } else if product([channels, slices, frames]) < planes {
+            slices = planes.div_ceil(channels);
+        }
+        // The first letter's axis varies fastest.
+        let order = self.value("order").unwrap_or("czt").to_ascii_lowercase();
+        let order = match order.trim_start_matches("xy") {
+            order @ ("czt" | "ctz" | "zct" | "ztc" | "tcz" | "tzc") => order,
+            order if order == "default" || channels == 1 => "czt",
+            _ => refuse!("its ImageJ header has the unknown axis order {order:?}"),
+        };
+        let axis = |letter| match letter {
+            'c' => (Axis::Channel, channels),
+            'z' => (Axis::Depth, slices),
+            _ => (Axis::Time, frames),
+        };
+        let mut series = Series::of_pages(order.chars().rev().map(axis).collect(), path, 0..planes);
+        series.is_named = is_named;
+
+        let number = |key| self.value(key)?.parse::<f64>().ok();
+        let length =
+            |value: f64, key| micrometres(value.abs(), self.value(key).or(self.value("unit"))?).filter(is_size);
+        let acquisition = &mut series.acquisition;
+        acquisition.pixel_size = first.pixel_size().and_then(|(y, x)| length(y, "yunit").zip(length(x, "unit")));
+        acquisition.depth_step = number("spacing").and_then(|step| length(step, "zunit"));
+        let time_unit = self.value("tunit").unwrap_or("s");
+        acquisition.time_step = number("finterval").and_then(|step| seconds(step, time_unit)).filter(is_size);
+        Ok(series)
     }
 }
 
@@ -94,20 +117,20 @@ impl Shaped {
     }
 
     pub fn planes(&self) -> usize {
-        product(&self.leading)
+        product(self.leading.iter().copied())
     }
 
-    /// The channel axis of the array, whose planes start at `first_plane`. It has one channel unless it is named C.
-    pub fn channel_axis(&self, first_plane: usize) -> ChannelAxis {
-        let (len, stride) = match self.axes.find('C').filter(|&axis| axis < self.leading.len()) {
-            Some(axis) => (self.leading[axis], product(&self.leading[axis + 1..])),
-            None => (1, 1),
+    /// The array, whose planes start at the page `first_page`.
+    pub fn series(&self, path: &Path, first_page: usize) -> Series {
+        let axis = |index: usize| match self.axes.as_bytes().get(index) {
+            Some(b'T') => Some(Axis::Time),
+            Some(b'Z') => Some(Axis::Depth),
+            Some(b'C') => Some(Axis::Channel),
+            // tifffile's letters for positions, regions and the tiles of a mosaic.
+            Some(b'P' | b'R' | b'M') => Some(Axis::Series),
+            _ => None,
         };
-        let planes = first_plane..first_plane.saturating_add(self.planes());
-        ChannelAxis { planes, first_index: 0, stride, len, samples: 1 }
+        let axes: Vec<_> = self.leading.iter().enumerate().map(|(index, &len)| (axis(index), len)).collect();
+        Series::of_array(&axes, path, first_page)
     }
-}
-
-fn product(lengths: &[usize]) -> usize {
-    lengths.iter().fold(1, |product, &len| product.saturating_mul(len))
 }

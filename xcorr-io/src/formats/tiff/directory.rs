@@ -17,8 +17,11 @@ pub(super) mod tag {
     pub const SAMPLES: u16 = 277;
     pub const ROWS_PER_STRIP: u16 = 278;
     pub const STRIP_LENGTHS: u16 = 279;
+    pub const X_RESOLUTION: u16 = 282;
+    pub const Y_RESOLUTION: u16 = 283;
     pub const PLANAR: u16 = 284;
     pub const GROUP_3_OPTIONS: u16 = 292;
+    pub const RESOLUTION_UNIT: u16 = 296;
     pub const PREDICTOR: u16 = 317;
     pub const PALETTE: u16 = 320;
     pub const TILE_WIDTH: u16 = 322;
@@ -34,6 +37,9 @@ pub(super) mod tag {
     /// MetaMorph's UIC2 tag, which has a value for each plane of an STK file.
     pub const STK_PLANES: u16 = 33629;
 }
+
+/// The type of a tag whose values are fractions.
+const RATIONAL: u64 = 5;
 
 /// How a file writes its numbers.
 #[derive(Clone, Copy)]
@@ -110,6 +116,7 @@ impl<'a> Directory<'a> {
             1 | 2 | 6 | 7 => 1,
             3 | 8 => 2,
             4 | 9 | 13 => 4,
+            RATIONAL if matches!(tag, tag::X_RESOLUTION | tag::Y_RESOLUTION) => 8,
             16..=18 => 8,
             other => refuse!("the TIFF is damaged: tag {tag} has type {other} instead of an integer"),
         };
@@ -137,6 +144,16 @@ impl<'a> Directory<'a> {
 
     pub fn number_or(&self, tag: u16, default: u64) -> Result<u64> {
         Ok(self.numbers(tag, 1)?.first().copied().unwrap_or(default))
+    }
+
+    /// The (height, width) of a pixel, in the unit of the resolution tags.
+    pub fn pixel_size(&self) -> Option<(f64, f64)> {
+        let side = |tag| {
+            let fraction = self.bytes(tag, 1).ok()?;
+            let part = |at: usize| Some(unsigned(fraction.get(at..at + 4)?, self.encoding.big_endian) as f64);
+            Some(part(4)? / part(0)?)
+        };
+        side(tag::Y_RESOLUTION).zip(side(tag::X_RESOLUTION))
     }
 
     /// The value of a tag that has one for each sample.

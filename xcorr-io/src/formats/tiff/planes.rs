@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use super::channels::ChannelAxis;
 use super::description::{ImageJ, Shaped};
 use super::directory::{Directory, Encoding, tag};
 use super::page::Page;
@@ -16,17 +15,22 @@ const MOST_STACKED_PLANES: u64 = 1 << 24;
 #[derive(Clone, Copy)]
 pub(super) struct Plane {
     pub directory: u64,
+    /// The number of the directory in the file's chain, which counts reduced ones too.
+    pub number: usize,
     /// How many planes lie between the directory's own pixels and this plane's.
     pub planes_behind: u64,
     pub shape: (u64, u64),
-    pub samples: u64,
+    /// The shape at full resolution.
+    pub full_shape: (u64, u64),
+    samples: u64,
     pub bytes: u64,
 }
 
 impl Plane {
-    fn new(directory: &Directory<'_>, offset: u64) -> Result<Self> {
+    fn new(directory: &Directory<'_>, offset: u64, number: usize) -> Result<Self> {
         let (shape, samples) = (directory.shape()?, directory.number_or(tag::SAMPLES, 1)?);
-        let mut plane = Self { directory: offset, planes_behind: 0, shape, samples, bytes: 0 };
+        let mut plane =
+            Self { directory: offset, number, planes_behind: 0, shape, full_shape: shape, samples, bytes: 0 };
         plane.bytes = plane.sample_count().saturating_mul(directory.number_or(tag::BITS, 1)?.div_ceil(8));
         Ok(plane)
     }
@@ -44,8 +48,10 @@ impl Plane {
 #[derive(Default)]
 pub(super) struct Planes {
     pub list: Vec<Plane>,
-    /// The channel axes of the arrays that tifffile wrote.
-    pub tifffile_axes: Vec<ChannelAxis>,
+    /// The arrays that tifffile wrote, each with its first plane.
+    pub arrays: Vec<(Shaped, usize)>,
+    /// The number of directories in the chain.
+    pub directories: usize,
     /// Whether there are images at full resolution outside the main chain of directories.
     pub has_side_images: bool,
 }
@@ -60,7 +66,7 @@ pub(super) fn find(input: &Input, encoding: Encoding, first: u64, imagej: Option
         let directory = Directory::read(input, encoding, offset)?;
         let mut next = directory.next;
         if !directory.is_reduced()? {
-            let plane = Plane::new(&directory, offset)?;
+            let plane = Plane::new(&directory, offset, planes.directories)?;
             let shaped = Shaped::read(&directory, plane.sample_count());
             let is_only_directory = offset == first && (next == 0 || next >= input.len);
             let count = stacked_planes(input, &directory, is_only_directory, imagej, shaped.as_ref())?;
@@ -69,9 +75,10 @@ pub(super) fn find(input: &Input, encoding: Encoding, first: u64, imagej: Option
                 next = 0;
             }
             planes.has_side_images |= offset == first && has_side_image(input, &directory);
-            planes.tifffile_axes.extend(shaped.map(|shaped| shaped.channel_axis(planes.list.len())));
+            planes.arrays.extend(shaped.map(|shaped| (shaped, planes.list.len())));
             planes.list.extend((0..count).map(|planes_behind| Plane { planes_behind, ..plane }));
         }
+        planes.directories += 1;
         offset = next;
     }
     if planes.list.is_empty() {
@@ -142,7 +149,10 @@ pub(super) fn at_level(input: &Input, encoding: Encoding, plane: Plane, level: u
         }
     }
     match levels.get(level - 1) {
-        Some(&offset) => Plane::new(&Directory::read(input, encoding, offset)?, offset),
+        Some(&offset) => {
+            let reduced = Plane::new(&Directory::read(input, encoding, offset)?, offset, plane.number)?;
+            Ok(Plane { full_shape: plane.shape, ..reduced })
+        }
         None if levels.is_empty() => Ok(plane),
         None => refuse!("there is no level {level}: it has {}, and --level counts from 0", levels.len() + 1),
     }

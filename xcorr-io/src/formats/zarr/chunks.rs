@@ -12,7 +12,9 @@ use std::sync::Arc;
 
 use zarrs::array::{Array, ArrayShardedExt, ArrayToBytesCodecTraits, CodecChain, CodecOptions};
 
+use super::axes::{Metadata, Roles};
 use super::metadata;
+use super::numcodecs::Numcodecs;
 use super::shard::{ShardIndex, Sharding};
 use crate::error::{Cause, Result, cause, refuse};
 use crate::formats::cache::DecodedCache;
@@ -31,10 +33,16 @@ pub(super) struct Chunks {
     subfolder: PathBuf,
     pub sample: Sample,
     chunk_shape: Vec<NonZeroU64>,
+    pub roles: Roles,
+    /// How many samples apart the neighbours along each axis are, in a decoded chunk.
+    strides: Vec<usize>,
+    /// Whether a row's pixels lie side by side in a decoded chunk.
+    has_rows: bool,
     chunk_bytes: usize,
     sharding: Option<Sharding>,
     codecs: Arc<CodecChain>,
-    /// Whether a stored chunk is its samples as they are in memory, so that a part of it can be read.
+    numcodecs: Numcodecs,
+    /// Whether a stored chunk is its rows as they are in memory, so that a part of it can be read.
     pub is_uncompressed: bool,
     options: CodecOptions,
     decoded: DecodedCache<Vec<u64>>,
@@ -52,8 +60,9 @@ struct Location {
 
 impl Chunks {
     /// Opens the array in `folder`, which is `root` or lies inside it.
-    pub fn open(folder: &Path, root: &Path) -> Result<Self> {
-        let (array, json) = metadata::read_array(folder)?;
+    pub fn open(folder: &Path, root: &Path, axes: &Metadata) -> Result<Self> {
+        let (array, json, numcodecs) = metadata::read_array(folder)?;
+        let roles = axes.roles(array.shape())?;
         let sample = metadata::sample_of(array.data_type())?;
         let file_shape = array.chunk_grid().chunk_shape(&vec![0; array.dimensionality()]).ok().flatten();
         let file_shape = file_shape.ok_or_else(|| cause!("its shape {:?} has no pixels", array.shape()))?;
@@ -66,10 +75,16 @@ impl Chunks {
             _ => (None, file_shape, array.codecs()),
         };
         let chunk_bytes = metadata::checked_size(&chunk_shape, sample.bytes, "a chunk")?;
-        let spans_pages = chunk_shape.iter().rev().skip(2).any(|len| len.get() > 1);
+        let stride = |axis: usize| {
+            let faster = if numcodecs.is_column_major { &chunk_shape[..axis] } else { &chunk_shape[axis + 1..] };
+            faster.iter().map(|len| len.get() as usize).product()
+        };
+        let strides: Vec<usize> = (0..chunk_shape.len()).map(stride).collect();
+        let has_rows = roles.plane[0] < roles.plane[1] && strides[roles.plane[1]] == 1 && !numcodecs.is_column_major;
+        let spans_pages = roles.others.iter().any(|&(axis, _)| chunk_shape[axis].get() > 1);
         let kept_bytes = if spans_pages { KEPT_BYTES_OF_STACKS } else { KEPT_BYTES };
         Ok(Self {
-            is_uncompressed: metadata::is_uncompressed(&codecs, sample),
+            is_uncompressed: has_rows && !numcodecs.is_any() && metadata::is_uncompressed(&codecs, sample),
             options: CodecOptions::default().with_concurrent_target(1),
             decoded: DecodedCache::new(kept_bytes, chunk_bytes),
             subfolder: folder.strip_prefix(root).unwrap_or(folder).to_owned(),
@@ -77,9 +92,13 @@ impl Chunks {
             array,
             sample,
             chunk_shape,
+            roles,
+            strides,
+            has_rows,
             chunk_bytes,
             sharding,
             codecs,
+            numcodecs,
         })
     }
 
@@ -89,30 +108,24 @@ impl Chunks {
 
     /// The rows and columns of a chunk.
     pub fn tile_shape(&self) -> (usize, usize) {
-        let side = |from_end: usize| self.chunk_shape[self.chunk_shape.len() - from_end].get() as usize;
-        (side(2), side(1))
+        self.roles.plane.map(|axis| self.chunk_shape[axis].get() as usize).into()
     }
 
-    /// Fills `out` with a region of the plane that has the indices `plane` on the leading axes.
+    /// Fills `out` with a region of a plane. `plane` has its index on every axis, with 0 for the rows and columns.
     pub fn read(&self, plane: &[u64], region: &Region, out: &mut [u8]) -> Result<()> {
         let (tile_shape, sample_bytes) = (self.tile_shape(), self.sample.bytes);
-        let mut chunk = Vec::new();
-        let mut plane_in_chunk = 0;
-        for (index, len) in plane.iter().zip(&self.chunk_shape) {
-            chunk.push(index / len.get());
-            plane_in_chunk = plane_in_chunk * len.get() + index % len.get();
-        }
-        let plane_offset = plane_in_chunk * (tile_shape.0 * tile_shape.1 * sample_bytes) as u64;
+        let indices = || plane.iter().zip(&self.chunk_shape);
+        let mut chunk: Vec<u64> = indices().map(|(&index, &len)| index / len).collect();
+        let first_sample =
+            indices().zip(&self.strides).map(|((&index, &len), stride)| (index % len) as usize * stride).sum();
 
         let mut shard_indices = ShardIndices::new();
         let (tiles, out_stride) = (region.tiles(tile_shape), region.cols.len() * sample_bytes);
         for tile in tiles.rows.clone().flat_map(|row| tiles.cols.clone().map(move |col| (row, col))) {
-            chunk.truncate(plane.len());
-            chunk.extend([tile.0 as u64, tile.1 as u64]);
+            (chunk[self.roles.plane[0]], chunk[self.roles.plane[1]]) = (tile.0 as u64, tile.1 as u64);
             let (in_tile, in_region) = region.overlap_with_tile(tile, tile_shape);
-            let rows = StoredRows::of_region(plane_offset, tile_shape.1, sample_bytes, &in_tile.rows, &in_tile.cols);
             let out = &mut out[in_region.rows.start * out_stride + in_region.cols.start * sample_bytes..];
-            self.read_rows(&chunk, &mut shard_indices, rows, out, out_stride).map_err(|cause| {
+            self.read_part(&chunk, &mut shard_indices, first_sample, &in_tile, out, out_stride).map_err(|cause| {
                 let file = self.subfolder.join(self.file_name(&chunk));
                 cause!("the chunk {chunk:?}, in the file {}, cannot be read: {cause}", file.display())
             })?;
@@ -120,32 +133,43 @@ impl Chunks {
         Ok(())
     }
 
-    /// Copies rows of one chunk to `out`, where they are `out_stride` bytes apart.
-    fn read_rows(
+    /// Copies a part of the plane that starts at a chunk's `first_sample` to `out`, whose rows are `out_stride` bytes.
+    fn read_part(
         &self,
         chunk: &[u64],
         shard_indices: &mut ShardIndices,
-        rows: StoredRows,
+        first_sample: usize,
+        part: &Region,
         out: &mut [u8],
         out_stride: usize,
     ) -> Result<()> {
-        if let Some(decoded) = self.decoded.get(&chunk.to_vec()) {
+        let ([down, across], bytes) = (self.roles.plane.map(|axis| self.strides[axis]), self.sample.bytes);
+        let rows = StoredRows::of_region((first_sample * bytes) as u64, down, bytes, &part.rows, &part.cols);
+        let decoded = match self.decoded.get(&chunk.to_vec()) {
+            Some(decoded) => decoded,
+            None => match self.locate(chunk, shard_indices)? {
+                // A writer may leave out a chunk that holds nothing but the fill value.
+                None => {
+                    let fill = self.array.fill_value().as_ne_bytes().repeat(part.cols.len());
+                    out.chunks_mut(out_stride).take(rows.count).for_each(|row| row[..rows.len].copy_from_slice(&fill));
+                    return Ok(());
+                }
+                Some(Location { file, offset, len }) if self.is_uncompressed => {
+                    self.check_size(len as usize)?;
+                    return file.fill_rows(rows.moved_by(offset), out, out_stride);
+                }
+                Some(Location { file, offset, len }) => {
+                    self.decoded.get_or_decode(chunk.to_vec(), || self.decode(file.read(offset, len)?))?
+                }
+            },
+        };
+        if self.has_rows {
             rows.copy_from(&decoded, out, out_stride);
             return Ok(());
         }
-        match self.locate(chunk, shard_indices)? {
-            // A writer may leave out a chunk that holds nothing but the fill value.
-            None => {
-                let fill_row = self.array.fill_value().as_ne_bytes().repeat(rows.len / self.sample.bytes);
-                out.chunks_mut(out_stride).take(rows.count).for_each(|row| row[..rows.len].copy_from_slice(&fill_row));
-            }
-            Some(Location { file, offset, len }) if self.is_uncompressed => {
-                self.check_size(len as usize)?;
-                file.fill_rows(rows.moved_by(offset), out, out_stride)?;
-            }
-            Some(Location { file, offset, len }) => {
-                let decoded = self.decoded.get_or_decode(chunk.to_vec(), || self.decode(file.read(offset, len)?))?;
-                rows.copy_from(&decoded, out, out_stride);
+        for (row, out) in part.rows.clone().zip(out.chunks_mut(out_stride)) {
+            for (col, out) in part.cols.clone().zip(out.chunks_exact_mut(bytes)) {
+                out.copy_from_slice(&decoded[(first_sample + row * down + col * across) * bytes..][..bytes]);
             }
         }
         Ok(())
@@ -175,11 +199,13 @@ impl Chunks {
     }
 
     fn decode(&self, stored: Vec<u8>) -> Result<Vec<u8>> {
+        let stored = self.numcodecs.decompress(stored)?;
         let (data_type, fill_value) = (self.array.data_type(), self.array.fill_value());
         let decoded = self.codecs.decode(Cow::Owned(stored), &self.chunk_shape, data_type, fill_value, &self.options);
         let decoded = decoded.map_err(|error| cause!("it is damaged ({error})"))?;
-        let samples = decoded.into_fixed().map_err(|error| cause!("{error}"))?.into_owned();
+        let mut samples = decoded.into_fixed().map_err(|error| cause!("{error}"))?.into_owned();
         self.check_size(samples.len())?;
+        self.numcodecs.accumulate(&mut samples, self.sample);
         Ok(samples)
     }
 

@@ -1,16 +1,17 @@
-//! Finding the array to read in a zarr folder, and its channel axis.
+//! Finding the array to read in a zarr folder, and the metadata that belongs to it.
 
 use std::path::{Path, PathBuf};
 
 use serde_json::Value;
 
+use super::axes::Metadata;
 use super::metadata::read_json;
 use crate::error::{Result, cause, refuse};
 use crate::formats::is_zarr;
 
 pub(super) struct FoundArray {
     pub folder: PathBuf,
-    pub channel_axis: Option<usize>,
+    pub metadata: Metadata,
 }
 
 /// An array or a group, of either version.
@@ -34,9 +35,13 @@ impl Node {
         Ok(Self { is_array: folder.join(".zarray").exists(), attributes, axis_names })
     }
 
-    /// The pyramid of an OME-Zarr image. Version 0.5 keeps it under the key `ome`.
+    /// The attributes of an OME-Zarr image. Version 0.5 keeps them under the key `ome`.
+    fn ome(&self) -> &Value {
+        self.attributes.get("ome").unwrap_or(&self.attributes)
+    }
+
     fn pyramid(&self) -> Option<&Value> {
-        self.attributes.get("ome").unwrap_or(&self.attributes).get("multiscales")?.get(0)
+        self.ome().get("multiscales")?.get(0)
     }
 }
 
@@ -44,21 +49,21 @@ impl Node {
 pub(super) fn find_array(folder: &Path, level: usize) -> Result<FoundArray> {
     let node = Node::read(folder)?;
     if node.is_array {
-        let channel_axis = channel_axis(&node.axis_names).or_else(|| channel_axis_as_a_level(folder));
-        return Ok(FoundArray { folder: folder.to_owned(), channel_axis });
+        let metadata = metadata_as_a_level(folder).filter(Metadata::has_names);
+        let metadata = metadata.unwrap_or_else(|| Metadata::of_names(node.axis_names));
+        return Ok(FoundArray { folder: folder.to_owned(), metadata });
     }
     if let Some(pyramid) = node.pyramid() {
         let levels = pyramid["datasets"].as_array().map_or(&[][..], Vec::as_slice);
         let Some(dataset) = levels.get(level) else {
             refuse!("there is no level {level}: it has {}, and --level counts from 0", levels.len());
         };
-        let name =
-            dataset["path"].as_str().ok_or_else(|| cause!("its OME-Zarr metadata has no path for level {level}"))?;
-        let array = folder.join(name.trim_start_matches('/'));
+        let name = path_of(dataset).ok_or_else(|| cause!("its OME-Zarr metadata has no path for level {level}"))?;
+        let array = folder.join(name);
         if !is_zarr(&array) {
             refuse!("its level {level} is missing: there is no zarr array in {}", array.display());
         }
-        return Ok(FoundArray { folder: array, channel_axis: pyramid_channel_axis(pyramid) });
+        return Ok(FoundArray { folder: array, metadata: Metadata::of_level(node.ome(), pyramid, dataset) });
     }
 
     let members = members(folder)?;
@@ -92,27 +97,36 @@ fn members(folder: &Path) -> Result<Vec<String>> {
     Ok(names)
 }
 
-/// The index of the channel axis in a list of axes, which are names or OME's objects with a name and a type.
-fn channel_axis(axes: &Value) -> Option<usize> {
-    let is_channel_name = |name: &Value| matches!(name.as_str(), Some("c" | "C" | "channel" | "channels"));
-    let is_channel = |axis: &Value| match axis["type"].as_str() {
-        Some(kind) => kind == "channel",
-        None => is_channel_name(axis) || is_channel_name(&axis["name"]),
-    };
-    axes.as_array()?.iter().position(is_channel)
+/// The OME-Zarr images in a group and in the groups below it, as far down as the fields of a plate.
+pub(crate) fn images(group: &Path) -> Vec<PathBuf> {
+    const MOST_DEPTH: usize = 3;
+    fn collect(folder: &Path, depth: usize, images: &mut Vec<PathBuf>) {
+        match Node::read(folder) {
+            Ok(node) if node.pyramid().is_some() => images.push(folder.to_owned()),
+            Ok(node) if !node.is_array && depth < MOST_DEPTH => {
+                members(folder).into_iter().flatten().for_each(|name| collect(&folder.join(name), depth + 1, images));
+            }
+            _ => {}
+        }
+    }
+    let mut images = Vec::new();
+    if is_zarr(group) {
+        collect(group, 0, &mut images);
+    }
+    images
 }
 
-fn pyramid_channel_axis(pyramid: &Value) -> Option<usize> {
-    // Before version 0.3, the axes were always t, c, z, y and x.
-    let has_fixed_axes = matches!(pyramid["version"].as_str(), Some("0.1" | "0.2"));
-    channel_axis(&pyramid["axes"]).or(has_fixed_axes.then_some(1))
+/// The folder of a level, relative to its image. Some writers give it as a number.
+fn path_of(dataset: &Value) -> Option<String> {
+    let path = &dataset["path"];
+    path.as_str().map(|path| path.trim_start_matches('/').to_owned()).or_else(|| Some(path.as_u64()?.to_string()))
 }
 
-/// The channel axis of an array that is a level of the OME-Zarr image in the folder above it.
-fn channel_axis_as_a_level(array: &Path) -> Option<usize> {
+/// The metadata of an array that is a level of the OME-Zarr image in the folder above it.
+fn metadata_as_a_level(array: &Path) -> Option<Metadata> {
     let array = array.canonicalize().ok()?;
     let image = Node::read(array.parent()?).ok()?;
     let pyramid = image.pyramid()?;
-    let is_this = |dataset: &Value| dataset["path"].as_str().is_some_and(|name| array.ends_with(name));
-    pyramid["datasets"].as_array()?.iter().any(is_this).then(|| pyramid_channel_axis(pyramid))?
+    let is_this = |dataset: &&Value| path_of(dataset).is_some_and(|name| array.ends_with(name));
+    Some(Metadata::of_level(image.ome(), pyramid, pyramid["datasets"].as_array()?.iter().find(is_this)?))
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde_json::Value;
 use zarrs::array::{Array, CodecChain, CodecMetadataOptions, DataType, data_type};
 
+use super::numcodecs::Numcodecs;
 use crate::error::{Cause, Result, cause, refuse};
 use crate::formats::json;
 use crate::input::Input;
@@ -31,8 +32,10 @@ pub(super) fn read_json(folder: &Path, name: &str) -> Result<Option<Value>> {
     json::parse(&String::from_utf8_lossy(&bytes)).map(Some).map_err(|error| cause!("its {name} is damaged: {error}"))
 }
 
-/// The array in a folder, and its metadata. It has no store, because its files are read through [`Input`].
-pub(super) fn read_array(folder: &Path) -> Result<(Array<()>, Value)> {
+/// The array in a folder, its metadata, and the codecs that are left for us to undo.
+///
+/// It has no store, because its files are read through [`Input`].
+pub(super) fn read_array(folder: &Path) -> Result<(Array<()>, Value, Numcodecs)> {
     let mut metadata = match read_json(folder, "zarr.json")? {
         Some(version_3) => version_3,
         None => {
@@ -42,9 +45,29 @@ pub(super) fn read_array(folder: &Path) -> Result<(Array<()>, Value)> {
     if metadata.get("chunk_grid").is_some_and(|grid| grid["name"] != "regular") {
         refuse!("unsupported zarr array: its chunks differ in size");
     }
+    if !metadata.is_object() {
+        return Err(unreadable("it does not describe an array"));
+    }
+    let numcodecs = Numcodecs::take_from(&mut metadata);
     standardize(&mut metadata);
+    if metadata["zarr_format"] == 2
+        && let Some(separator) = separator_in_use(folder)
+    {
+        metadata["dimension_separator"] = separator.into();
+    }
     let parsed = serde_json::from_value(metadata.clone()).map_err(|_| unreadable("it does not describe an array"))?;
-    Ok((Array::new_with_metadata(Arc::new(()), "/", parsed).map_err(unreadable)?, metadata))
+    Ok((Array::new_with_metadata(Arc::new(()), "/", parsed).map_err(unreadable)?, metadata, numcodecs))
+}
+
+/// What stands between the indices in the names of the stored chunks, if there are any.
+///
+/// OME-Zarr 0.2 nests its chunks in folders without saying so. Looking for them elsewhere would give a blank image.
+fn separator_in_use(folder: &Path) -> Option<&'static str> {
+    std::fs::read_dir(folder).ok()?.flatten().find_map(|entry| {
+        let name = entry.file_name().into_string().ok()?;
+        let is_chunk = name.split('.').all(|index| index.parse::<u64>().is_ok());
+        is_chunk.then(|| if entry.path().is_dir() { "/" } else { "." })
+    })
 }
 
 /// Rewrites the spellings that some writers use and zarrs refuses.
@@ -52,6 +75,10 @@ fn standardize(metadata: &mut Value) {
     // A single byte has no byte order.
     if let Some(kind @ ("u1" | "i1" | "b1")) = metadata["dtype"].as_str().and_then(|dtype| dtype.get(1..)) {
         metadata["dtype"] = format!("|{kind}").into();
+    }
+    // Hexadecimal bits and the words for special floats are rightly in quotes, and do not parse as JSON.
+    if let Some(value) = metadata["fill_value"].as_str().and_then(|text| serde_json::from_str::<Value>(text).ok()) {
+        metadata["fill_value"] = value;
     }
     let is_small_whole = |value: &f64| value.fract() == 0.0 && value.abs() <= f64::from(u32::MAX);
     if let Some(fill_value) = metadata["fill_value"].as_f64().filter(is_small_whole) {

@@ -1,0 +1,118 @@
+//! Building a list of stacks: the series of each file, and the entries that are made of them.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use xcorr_register::Stack;
+
+use super::open_files::OpenFiles;
+use super::{Entry, FileStack, Part, Stacks, label};
+use crate::error::{FileError, cause};
+use crate::formats::{self, Series};
+use crate::pixels::{Pool, no_such_channel};
+use crate::settings::ReadSettings;
+
+/// All the series of a file or, if it is one of a set, of that set.
+pub(super) type SeriesOfSet = Arc<[Series]>;
+
+pub(super) struct Finder {
+    stacks: Stacks,
+    /// Each file of a set repeats the metadata of all, which is read only once.
+    known: HashMap<Arc<Path>, SeriesOfSet>,
+}
+
+impl Finder {
+    pub fn new(name: &Path, folder: &Path, settings: ReadSettings, pool: Pool) -> Self {
+        let stacks = Stacks {
+            name: name.to_owned(),
+            folder: folder.to_owned(),
+            entries: Vec::new(),
+            names: Vec::new(),
+            inputs: Vec::new(),
+            channel: settings.channel,
+            files: Arc::new(OpenFiles::new(settings.level, pool)),
+        };
+        Self { stacks, known: HashMap::new() }
+    }
+
+    pub fn files(&self) -> &Arc<OpenFiles> {
+        &self.stacks.files
+    }
+
+    pub fn channel(&self) -> Option<usize> {
+        self.stacks.channel
+    }
+
+    pub fn series_of(&mut self, path: &Path) -> Result<SeriesOfSet, FileError> {
+        if let Some(known) = self.known.get(path) {
+            return Ok(Arc::clone(known));
+        }
+        let set: SeriesOfSet = match self.files().get(path) {
+            Ok(file) => file.series()?,
+            Err(_) if formats::is_companion(path) => {
+                formats::series_of_companion(path).map_err(|cause| cause.in_file(path))?
+            }
+            Err(error) => return Err(error),
+        }
+        .into();
+        for file in set.iter().flat_map(|series| series.runs()).map(|run| &run.file) {
+            self.known.entry(Arc::clone(file)).or_insert_with(|| Arc::clone(&set));
+        }
+        self.stacks.inputs.extend(set.first().and_then(|series| series.companion.clone()));
+        Ok(set)
+    }
+
+    /// Whether a series is nothing but a thumbnail, which OME-XML counts as an image too.
+    pub fn is_thumbnail(&self, series: &Series) -> bool {
+        let is_reduced =
+            |run: &formats::Run| self.files().get(&run.file).is_ok_and(|file| file.pages().is_reduced(run.start));
+        series.plane_count() == 1 && series.runs().iter().all(is_reduced)
+    }
+
+    /// The part of a series that lies in those of its files that exist and that `keeps` accepts.
+    pub fn available(&self, series: &Series, keeps: impl Fn(&Path) -> bool) -> Option<Series> {
+        let (mut last, mut lost): (Option<(PathBuf, bool)>, _) = (None, None);
+        let found = series.within(|file| {
+            if last.as_ref().is_none_or(|(last, _)| last != file) {
+                let exists = file.exists();
+                lost = lost.take().or_else(|| (!exists).then(|| file.to_owned()));
+                last = Some((file.to_owned(), exists && keeps(file)));
+            }
+            last.as_ref().is_some_and(|&(_, is_kept)| is_kept)
+        });
+        if let Some(file) = lost {
+            self.files()
+                .warnings
+                .unread_data(&file, "this file of an OME-TIFF set is missing, so its planes are left out");
+        }
+        found
+    }
+
+    /// Adds an entry. `name` is that of its file.
+    pub fn add(&mut self, name: &str, file: PathBuf, part: Option<Part>, series: Result<Series, FileError>) {
+        let stack = series.and_then(|series| FileStack::new(&file, series, self.files())).and_then(|stack| {
+            match (self.channel(), stack.description().channels) {
+                (Some(channel), count @ 2..) if channel >= count => Err(no_such_channel(channel, count).in_file(&file)),
+                _ => Ok(stack),
+            }
+        });
+        if let Ok(stack) = &stack {
+            let others = stack.series().runs().iter().map(|run| &run.file).filter(|other| ***other != *file);
+            self.stacks.inputs.extend(others.cloned());
+            self.stacks.inputs.dedup();
+            self.files().warnings.note_channels(stack.description().channels > 1);
+        }
+        self.stacks.names.push(label(name, part));
+        self.stacks.entries.push(Entry { file, part, stack });
+    }
+
+    pub fn finish(self) -> Result<Stacks, FileError> {
+        let stacks = self.stacks;
+        if stacks.is_empty() {
+            return Err(cause!("it holds no images").in_file(&stacks.name));
+        }
+        stacks.files.warnings.check_channel(stacks.channel);
+        Ok(stacks)
+    }
+}
