@@ -53,6 +53,12 @@ impl Page {
         self.file.reads_parts(self.page)
     }
 
+    /// Whether the file has several channels, if one was chosen.
+    #[getter]
+    fn has_channels(&self) -> Option<bool> {
+        self.file.has_channels()
+    }
+
     fn read<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let picture = py.detach(|| self.file.read(self.page, &Pool::default()));
         Ok(to_numpy(py, &picture.map_err(unreadable)?))
@@ -91,6 +97,8 @@ pub fn kind_and_text(warning: &Warning) -> (&'static str, String) {
     let kind = match warning.kind() {
         WarningKind::IgnoredAlpha => "ignored alpha",
         WarningKind::MaskHidesNothing => "mask hides nothing",
+        WarningKind::ChannelChoseNothing => "channel chose nothing",
+        WarningKind::PagesInFiji => "pages in Fiji",
         _ => "unread data",
     };
     (kind, in_python_terms(warning))

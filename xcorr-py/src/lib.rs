@@ -9,6 +9,7 @@ mod mosaic;
 mod options;
 mod progress;
 mod source;
+mod stack;
 mod table;
 
 use std::ffi::OsString;
@@ -48,6 +49,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<mosaic::Layout>()?;
     module.add_class::<options::Options>()?;
     module.add_class::<source::Source>()?;
+    module.add_class::<stack::Stack>()?;
     module.add_function(wrap_pyfunction!(grid::grid_outliers, module)?)?;
     module.add_function(wrap_pyfunction!(mosaic::stitch, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;

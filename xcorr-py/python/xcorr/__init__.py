@@ -15,6 +15,7 @@ from ._native import __version__
 from ._options import Options
 from ._pair import match, surface
 from ._results import Columns, Peak
+from ._stacks import Stack, stacks
 from ._tiles import Mosaic, tiles
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Mosaic",
     "Options",
     "Peak",
+    "Stack",
     "__version__",
     "backends",
     "batch",
@@ -29,6 +31,7 @@ __all__ = [
     "grid",
     "match",
     "read",
+    "stacks",
     "surface",
     "tiles",
 ]

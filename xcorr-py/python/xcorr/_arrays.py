@@ -52,6 +52,17 @@ def _wide_integers_as_floats(array: NDArray[Any], role: str) -> NDArray[np.float
     return array.astype(np.float64)
 
 
+def colour_advice(stack: object) -> str | None:
+    """A warning, if an array that is taken for a stack has the shape of a colour image."""
+    shape = tuple(getattr(stack, "shape", ()))
+    if len(shape) != 3 or shape[2] not in (3, 4) or min(shape[:2]) <= 4:
+        return None
+    return (
+        f"an array of the shape {shape} is read as {shape[0]} pages of {shape[1]} x {shape[2]} pixels. If it is one "
+        'colour image, give it with axes="YXS" where a function takes axes, and elsewhere give one of its channels'
+    )
+
+
 def to_numpy(value: Any) -> NDArray[Any]:
     """Any array as NumPy's. One that lives on a GPU is copied to the host.
 

@@ -22,7 +22,9 @@ def read(
     three count from 0. With `mask`, the result is non-zero where the file, taken as a mask, says that pixels are valid.
     """
     with Warnings() as warnings:
-        return FilePage(_native.Page(path, page, channel, level, mask), warnings).read()
+        opened = _native.Page(path, page, channel, level, mask)
+        warnings.note_channels(channel, opened.has_channels)
+        return FilePage(opened, warnings).read()
 
 
 class FilePage:
@@ -64,4 +66,5 @@ class Reader:
         if not isinstance(value, str | PathLike):
             return value
         page = _native.Page(value, None, self.options.get("channel"), self.options.get("level"), as_mask)
+        self.warnings.note_channels(self.options.get("channel"), page.has_channels)
         return FilePage(page, self.warnings, has_mask)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._arrays import ImageLike, Input, as_pixels
+from ._arrays import ImageLike, Input, as_pixels, colour_advice
 from ._files import Reader
 from ._images import Image, StackPage, can_slice
 
@@ -74,6 +74,8 @@ def check_source(source: object, role: str) -> None:
 def as_native(side: Side, ids: NDArray[Any], reader: Reader, in_parts: bool = False) -> _native.Source:
     """A native source whose array number `index` is the one with the id `ids[index]`."""
     check_source(side.source, side.role)
+    if advice := colour_advice(side.source):
+        reader.warnings.add(advice)
     in_memory = _arrays_in_memory(side.source, ids) if side.masks is None else []
     return _native.Source(in_memory, Loader(side, ids.tolist(), reader, in_parts))
 

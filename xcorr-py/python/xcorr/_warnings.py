@@ -24,10 +24,20 @@ class Warnings:
     """The first message of each kind."""
     peaks: int = 0
     peaks_on_bright_border: int = 0
+    channel: int | None = None
+    """The chosen channel, once a file has been opened for it."""
+    has_channels: bool = False
 
     def add(self, message: str, kind: str | None = None) -> None:
         """A message without a kind is a kind of its own."""
         self.messages.setdefault(kind or message, message)
+
+    def note_channels(self, channel: int | None, has_channels: bool | None) -> None:
+        """Notes whether a file has several channels. `None` says that no channel was asked of it."""
+        if has_channels is not None:
+            self.channel = channel
+        if has_channels:
+            self.has_channels = True
 
     def count_bright_borders(self, rows: NDArray[np.float64]) -> None:
         """Counts the best peaks among the native module's rows."""
@@ -39,6 +49,7 @@ class Warnings:
     def merge(self, other: "Warnings") -> None:
         for kind, message in other.messages.items():
             self.add(message, kind)
+        self.note_channels(other.channel, None if other.channel is None else other.has_channels)
         self.peaks += other.peaks
         self.peaks_on_bright_border += other.peaks_on_bright_border
 
@@ -48,6 +59,8 @@ class Warnings:
     def __exit__(self, *exception: object) -> None:
         for message in self.messages.values():
             warn(message)
+        if self.channel and not self.has_channels:
+            warn(f"there is no channel {self.channel} to choose, as every file has only one; each is read as it is")
         if self.peaks_on_bright_border:
             subject = "the peak" if self.peaks == 1 else f"{self.peaks_on_bright_border} of {self.peaks} peaks"
             warn(

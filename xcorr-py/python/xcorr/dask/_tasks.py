@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
 from distributed import Client, Future, as_completed
 
 from .._progress import progress_bar
@@ -91,7 +92,9 @@ def _run_on_worker(task: Parcel, *parcels: Parcel) -> tuple[Columns, Warnings]:
 
 
 def _without_nested_tasks(value: Any) -> Any:
-    return _ComputedInPlace(value) if hasattr(value, "__dask_graph__") else value
+    # xarray's arrays have this method whether or not Dask holds their pixels.
+    has_graph = hasattr(value, "__dask_graph__") and value.__dask_graph__() is not None
+    return _ComputedInPlace(value) if has_graph else value
 
 
 class _ComputedInPlace:
@@ -108,4 +111,5 @@ class _ComputedInPlace:
         return _ComputedInPlace(self._array[key])
 
     def __array__(self, dtype: object = None, copy: object = None) -> Any:
-        return self._array.compute(scheduler="synchronous")
+        # What xarray computes is one of its own arrays again.
+        return np.asarray(self._array.compute(scheduler="synchronous"))
