@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
-use xcorr_io::Pairs;
+use xcorr_io::{Pairs, Replacement};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::locked_file::{LockedFile, cannot_write};
-use super::replace::Replacement;
 use crate::args::{Record, Shard};
 use crate::console::warn;
 

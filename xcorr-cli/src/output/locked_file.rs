@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use same_file::Handle;
+use xcorr_io::Replacement;
 
-use super::replace::Replacement;
 use crate::console::warn;
 
 /// How often to try again when the file was replaced just as it was being locked.

@@ -8,7 +8,6 @@
 mod destination;
 mod job;
 mod locked_file;
-mod replace;
 mod results;
 mod resume;
 mod row_log;

@@ -4,11 +4,11 @@ use std::io::{self, BufWriter, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use xcorr_io::sync;
 
 use super::destination::Destination;
 use super::job::Job;
 use super::locked_file::{LockedFile, cannot_write};
-use super::replace::sync;
 use super::resume::take_over;
 use super::row_log::RowLog;
 use super::stored::{StoredItem, StoredRows};

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
 /// A new file under a temporary name, beside the one that it is to replace. If it is dropped, it is removed.
-pub(super) struct Replacement {
+pub struct Replacement {
     temporary: NamedTempFile,
     target: PathBuf,
 }
@@ -22,6 +22,7 @@ impl Replacement {
         Ok(Self { temporary, target })
     }
 
+    /// The new file.
     pub fn file(&self) -> &File {
         self.temporary.as_file()
     }
@@ -43,7 +44,7 @@ impl Replacement {
 }
 
 /// Waits until the file is on the disk, if its file system can tell. A network share on macOS cannot.
-pub(super) fn sync(file: &File) -> io::Result<()> {
+pub fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
         Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => Ok(()),
         #[cfg(unix)]
