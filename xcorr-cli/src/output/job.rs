@@ -116,7 +116,7 @@ impl Job {
         let path = Self::path_for(results.path());
         let write = || {
             let model = path.metadata().or_else(|_| results.file().metadata())?;
-            let replacement = Replacement::new(&path, &model)?;
+            let replacement = Replacement::new(&path, Some(&model))?;
             replacement.file().write_all((serde_json::to_string_pretty(self)? + "\n").as_bytes())?;
             replacement.commit()
         };

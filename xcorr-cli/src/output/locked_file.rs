@@ -67,7 +67,7 @@ impl LockedFile {
 
     /// Starts the file's next content. That is locked from the start, so the name is never without a lock.
     pub fn start_replacement(&self) -> io::Result<Replacement> {
-        let replacement = Replacement::new(&self.path, &self.file.metadata()?)?;
+        let replacement = Replacement::new(&self.path, Some(&self.file.metadata()?))?;
         // This fails only on a file system without locks, of which `acquire` has warned.
         let _ = replacement.file().try_lock();
         Ok(replacement)

@@ -1,4 +1,4 @@
-//! Writing arrays and pictures.
+//! Writing the surfaces and plots that are in memory whole.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -57,6 +57,7 @@ pub fn write_png(path: &Path, (rows, cols): (usize, usize), samples: &[u8]) -> R
     write_file(path, |out| {
         let mut encoder = png::Encoder::new(out, cols as u32, rows as u32);
         encoder.set_color(if samples.len() == rows * cols { png::ColorType::Grayscale } else { png::ColorType::Rgb });
+        encoder.add_text_chunk("Software".into(), super::SOFTWARE.into())?;
         let mut writer = encoder.write_header()?;
         writer.write_image_data(samples)?;
         Ok(writer.finish()?)
