@@ -2,12 +2,14 @@
 //! the record of the flags that a job file keeps. This folder may use `console`.
 
 mod engine;
+mod judging;
 mod output;
 mod per_command;
 mod reading;
 mod record;
 mod region;
 mod scoring;
+mod shared;
 mod tiles;
 mod values;
 

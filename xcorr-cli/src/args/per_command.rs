@@ -10,9 +10,11 @@ use super::reading::{PageArgs, ReadingArgs};
 use super::record::Record;
 use super::region::RegionArgs;
 use super::scoring::ScoringArgs;
-use super::values::{Shard, parse_offset};
+use super::shared::{DisplayArgs, OutlierArgs, PartArgs, help};
+use super::values::parse_offset;
 
 #[derive(Args)]
+#[command(mut_arg("plot", help("Draws the match, the template and the surface")))]
 pub struct MatchArgs {
     /// The image to search
     pub image: PathBuf,
@@ -21,12 +23,8 @@ pub struct MatchArgs {
     /// Writes the scores of the searched region to OUT.npy or OUT.tif
     #[arg(long, value_name = "OUT")]
     pub surface: Option<PathBuf>,
-    /// Draws the match, the template and the surface
-    #[arg(long, value_name = "OUT.png")]
-    pub plot: Option<PathBuf>,
-    /// Changes nothing, as one pair shows no progress; the other commands take it too
-    #[arg(long)]
-    no_progress: bool,
+    #[command(flatten)]
+    pub display: DisplayArgs,
     #[command(flatten)]
     pub pages: PageArgs,
     #[command(flatten)]
@@ -42,6 +40,7 @@ pub struct MatchArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("plot", help("Draws the distribution of peaks and offsets")))]
 pub struct BatchArgs {
     /// The images: a file, a zarr array, a folder or a quoted glob
     #[arg(long, value_name = "SOURCE")]
@@ -52,21 +51,13 @@ pub struct BatchArgs {
     /// A table of two columns, image then template, or an N x 2 .npy
     #[arg(long, value_name = "FILE")]
     pub pairs: PathBuf,
-    /// Computes only the pairs that the CSV given with -o lacks, or has as errors
-    #[arg(long, requires = "output", conflicts_with = "force")]
-    pub resume: bool,
-    /// Runs share K (from 0) of N shares of the image groups
-    #[arg(long, value_name = "K/N")]
-    pub shard: Option<Shard>,
+    #[command(flatten)]
+    pub part: PartArgs,
     /// Transforms the image anew for every pair; slower, with the same results
     #[arg(long)]
     pub no_group: bool,
-    /// Shows no progress bar and no description
-    #[arg(long)]
-    pub no_progress: bool,
-    /// Draws the distribution of peaks and offsets
-    #[arg(long, value_name = "OUT.png")]
-    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub display: DisplayArgs,
     #[command(flatten)]
     pub reading: ReadingArgs,
     #[command(flatten)]
@@ -90,6 +81,7 @@ impl BatchArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("plot", help("Draws the shifts as arrows, coloured by score")))]
 pub struct GridArgs {
     /// The image to search; --image-mask is its mask
     pub fixed: PathBuf,
@@ -107,21 +99,12 @@ pub struct GridArgs {
     /// The shift that every block expects
     #[arg(long, value_name = "DY,DX", default_value = "0,0", allow_hyphen_values = true, value_parser = parse_offset)]
     pub near: (isize, isize),
-    /// Gives the status outlier to blocks that disagree with their neighbours; with --shard, merge does so
-    #[arg(long)]
-    pub outliers: bool,
-    /// Computes only the blocks that the CSV given with -o lacks, or has as errors
-    #[arg(long, requires = "output", conflicts_with = "force")]
-    pub resume: bool,
-    /// Runs share K (from 0) of N shares of the blocks
-    #[arg(long, value_name = "K/N")]
-    pub shard: Option<Shard>,
-    /// Shows no progress bar and no description
-    #[arg(long)]
-    pub no_progress: bool,
-    /// Draws the shifts as arrows, coloured by score
-    #[arg(long, value_name = "OUT.png")]
-    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub marking: OutlierArgs,
+    #[command(flatten)]
+    pub part: PartArgs,
+    #[command(flatten)]
+    pub display: DisplayArgs,
     #[command(flatten)]
     pub pages: PageArgs,
     #[command(flatten)]
@@ -149,7 +132,7 @@ impl GridArgs {
 
     /// A shard lacks the neighbours of its outer blocks, and leaves the marking to `merge`.
     pub fn marks_outliers(&self) -> bool {
-        self.outliers && self.shard.is_none_or(|shard| shard.count() == 1)
+        self.marking.outliers && self.part.shard.is_none_or(|shard| shard.count() == 1)
     }
 
     pub fn record(&self) -> Record {
@@ -166,13 +149,13 @@ impl GridArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("outliers", help("Marks a grid's outliers, even if its shards were run without --outliers")))]
 pub struct MergeArgs {
     /// The shards' CSV files, in any order
     #[arg(value_name = "PART", required = true)]
     pub parts: Vec<PathBuf>,
-    /// Marks a grid's outliers, even if its shards were run without --outliers
-    #[arg(long)]
-    pub outliers: bool,
+    #[command(flatten)]
+    pub marking: OutlierArgs,
     #[command(flatten)]
     pub output: OutputArgs,
 }

@@ -18,10 +18,10 @@ use crate::table::{Column, Rows, Subject, Table, printable};
 
 pub fn run(args: &BatchArgs) -> Result<Outcome> {
     let options = args.region.apply_to(args.scoring.options()?)?;
-    plot::check_name(args.plot.as_deref())?;
+    plot::check_name(args.display.plot.as_deref())?;
     let inputs = args.scoring.with_mask_paths(&[&args.images, &args.templates, &args.pairs]);
-    check_paths(&[&args.plot, &args.output.output], &inputs)?;
-    let destination = Destination::claim_or_resume(&args.output, args.resume)?;
+    check_paths(&[&args.display.plot, &args.output.output], &inputs)?;
+    let destination = Destination::claim_or_resume(&args.output, args.part.resume)?;
     let matcher = args.engine.matcher()?;
     let (pairs, sides) = open_inputs(args)?;
 
@@ -29,12 +29,12 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
     for (side, column) in pairs.columns.iter().enumerate() {
         rows.table.make_room_for(side, column.labels());
     }
-    let mut summary = args.plot.as_ref().map(|_| Summary::default());
+    let mut summary = args.display.plot.as_ref().map(|_| Summary::default());
     let (results, due_pairs) = open_results(args, destination, &rows.table, &pairs, &mut summary)?;
 
     let due_places: Vec<_> = due_pairs.iter().map(|&pair| pairs.places[pair]).collect();
     let due_near: Option<Vec<_>> = pairs.near.as_ref().map(|near| due_pairs.iter().map(|&pair| near[pair]).collect());
-    let job = LongJob::new("pair", rows, results, !args.no_progress);
+    let job = LongJob::new("pair", rows, results, !args.display.no_progress);
     let warnings = FileWarnings::default();
     let mut batch = matcher
         .batch(&sides[0], &sides[1], &due_places)
@@ -48,7 +48,7 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
     if let Some(near) = &due_near {
         batch = batch.near(near);
     }
-    if !args.no_progress {
+    if !args.display.no_progress {
         tell(format_args!("{} of {} pairs on {}", due_pairs.len(), pairs.places.len(), batch.describe()));
     }
     let mut labels = [String::new(), String::new()];
@@ -68,7 +68,7 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
 
     job.finish(run, ToString::to_string, |results| {
         results.finish(true)?;
-        args.plot.as_deref().zip(summary).map_or(Ok(()), |(path, summary)| summary.draw(path))
+        args.display.plot.as_deref().zip(summary).map_or(Ok(()), |(path, summary)| summary.draw(path))
     })
 }
 
@@ -76,9 +76,9 @@ fn open_inputs(args: &BatchArgs) -> Result<(Pairs, [Side; 2])> {
     let settings = args.reading.settings();
     let mut images = Collection::open_with(&args.images, settings, args.engine.pool())?;
     let mut templates = Collection::open_with(&args.templates, settings, args.engine.pool())?;
-    let read_pairs = if args.region.radius.is_some() { Pairs::read_with_near } else { Pairs::read };
+    let read_pairs = if args.region.window.radius.is_some() { Pairs::read_with_near } else { Pairs::read };
     let pairs = read_pairs(&args.pairs, &mut images, &mut templates)?;
-    if pairs.has_near_columns && args.region.radius.is_none() {
+    if pairs.has_near_columns && args.region.window.radius.is_none() {
         warn(format_args!("near_top and near_left in {} are not used without --radius", args.pairs.display()));
     } else if pairs.near.is_some() && args.region.near.is_some() {
         warn(format_args!("--near is not used, as {} gives each pair its own", args.pairs.display()));
@@ -89,7 +89,7 @@ fn open_inputs(args: &BatchArgs) -> Result<(Pairs, [Side; 2])> {
         let masks = Collection::open_with(masks, settings.for_mask(), args.engine.pool())?;
         Side::new(collection).with_masks(masks, pairs.places.iter().map(place_of))
     };
-    let images = side(images, args.scoring.image_mask.as_deref(), |pair| pair.0)?;
+    let images = side(images, args.scoring.judging.image_mask.as_deref(), |pair| pair.0)?;
     let templates = side(templates, args.scoring.template_mask.as_deref(), |pair| pair.1)?;
     Ok((pairs, [images, templates]))
 }
@@ -103,11 +103,11 @@ fn open_results(
     summary: &mut Option<Summary>,
 ) -> Result<(Results, Vec<usize>)> {
     // The images are dealt out to the shards in the order in which they first appear, which every shard sees alike.
-    let is_in_shard = |pair| args.shard.is_none_or(|shard| shard.holds(pairs.columns[0].group(pair)));
+    let is_in_shard = |pair| args.part.shard.is_none_or(|shard| shard.holds(pairs.columns[0].group(pair)));
     let mut is_due: Vec<bool> = (0..pairs.places.len()).map(is_in_shard).collect();
-    let job = || Job::of_pairs(pairs, args.record(), args.shard, [&args.images, &args.templates]);
+    let job = || Job::of_pairs(pairs, args.record(), args.part.shard, [&args.images, &args.templates]);
 
-    let results = if args.resume {
+    let results = if args.part.resume {
         Results::resume(destination, table, job(), &mut is_due, |stored| {
             check_labels(stored, pairs)?;
             if let Some(summary) = summary {

@@ -17,9 +17,9 @@ use crate::table::{Column, Rows, Subject};
 
 pub fn run(args: &GridArgs) -> Result<Outcome> {
     let options = args.scoring.options()?;
-    plot::check_name(args.plot.as_deref())?;
-    check_paths(&[&args.plot, &args.output.output], &args.scoring.with_mask_paths(&args.paths()))?;
-    let destination = Destination::claim_or_resume(&args.output, args.resume)?;
+    plot::check_name(args.display.plot.as_deref())?;
+    check_paths(&[&args.display.plot, &args.output.output], &args.scoring.with_mask_paths(&args.paths()))?;
+    let destination = Destination::claim_or_resume(&args.output, args.part.resume)?;
     let matcher = args.engine.matcher()?;
     let files = FilePair::open(args.paths(), &args.pages, args.reading.settings(), &args.scoring, &args.engine)?;
     let (fixed, moving) = ((&files.sides[0], files.pages.0), (&files.sides[1], files.pages.1));
@@ -39,13 +39,13 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
     let layout = grid.layout().map_err(|error| anyhow!(explain(&error)))?;
     let (rows, results, is_due) = open_results(args, destination, layout, shapes)?;
 
-    let job = LongJob::new("block", rows, results, !args.no_progress);
+    let job = LongJob::new("block", rows, results, !args.display.no_progress);
     let warnings = FileWarnings::default();
     let grid = grid.only(|index| is_due[index]).cancel_with(&job.cancel).on_progress(|progress| {
         warnings.show_new(&files.sides);
         job.tick(progress);
     });
-    if !args.no_progress {
+    if !args.display.no_progress {
         let due_count = is_due.iter().filter(|&&is_due| is_due).count();
         tell(format_args!("{due_count} of {} blocks on {}", layout.count(), grid.describe()));
     }
@@ -59,7 +59,7 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
         if args.marks_outliers() {
             outliers::mark(&mut results, layout.shape().1)?;
         }
-        let Some(path) = &args.plot else { return results.finish(true) };
+        let Some(path) = &args.display.plot else { return results.finish(true) };
         let mut field = ShiftField::new(layout, args.near);
         results.for_each(|block| field.add(block.index, finding_of(block)))?;
         results.finish(true)?;
@@ -74,15 +74,16 @@ fn open_results(
     layout: GridLayout,
     shapes: [(usize, usize); 2],
 ) -> Result<(Rows, Results, Vec<bool>)> {
-    let share = args.shard.map_or(0..layout.count(), |shard| layout.shard(shard.index(), shard.count()));
+    let share = args.part.shard.map_or(0..layout.count(), |shard| layout.shard(shard.index(), shard.count()));
     let mut is_due: Vec<bool> = (0..layout.count()).map(|index| share.contains(&index)).collect();
     let (rows, cols) = layout.shape();
     let images: [(&Path, _); 2] = [(&args.fixed, shapes[0]), (&args.moving, shapes[1])];
-    let job = Job::of_grid(GridJob { rows, cols, outliers: args.outliers }, images, args.record(), args.shard);
+    let job =
+        Job::of_grid(GridJob { rows, cols, outliers: args.marking.outliers }, images, args.record(), args.part.shard);
     let mut rows = Rows::new(Column::of_blocks(&args.scoring), destination.format);
 
-    let needs_rows_again = args.marks_outliers() || args.plot.is_some();
-    let results = if args.resume {
+    let needs_rows_again = args.marks_outliers() || args.display.plot.is_some();
+    let results = if args.part.resume {
         Results::resume(destination, &rows.table, job, &mut is_due, |block| {
             outliers::unmark(block);
             Ok(())

@@ -38,9 +38,12 @@ pub fn run(args: &MergeArgs) -> Result<Outcome> {
     let parts = paths.iter().map(|&path| Ok(Part { path, job: Job::read(path)? })).collect::<Result<Vec<_>>>()?;
     let mut job = whole_job(&parts)?;
     let grid = job.as_mut().and_then(|job| job.grid.as_mut());
-    ensure!(grid.is_some() || !args.outliers, "--outliers needs the results of `xcorr grid`, with their job files");
+    ensure!(
+        grid.is_some() || !args.marking.outliers,
+        "--outliers needs the results of `xcorr grid`, with their job files"
+    );
     let grid = grid.map(|grid| {
-        grid.outliers |= args.outliers;
+        grid.outliers |= args.marking.outliers;
         *grid
     });
 

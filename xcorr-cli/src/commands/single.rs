@@ -21,13 +21,13 @@ pub fn run(args: &MatchArgs) -> Result<Outcome> {
     let options = args.region.apply_to(args.scoring.options()?)?;
     let paths = [args.image.as_path(), &args.template];
     args.surface.as_deref().map(surface_writer).transpose()?;
-    plot::check_name(args.plot.as_deref())?;
-    check_paths(&[&args.surface, &args.plot, &args.output.output], &args.scoring.with_mask_paths(&paths))?;
+    plot::check_name(args.display.plot.as_deref())?;
+    check_paths(&[&args.surface, &args.display.plot, &args.output.output], &args.scoring.with_mask_paths(&paths))?;
     let mut destination = Destination::claim(&args.output)?;
     let matcher = args.engine.matcher()?;
     let files = FilePair::open(paths, &args.pages, args.reading.settings(), &args.scoring, &args.engine)?;
 
-    let answer = if args.region.radius.is_some() && args.surface.is_none() && args.plot.is_none() {
+    let answer = if args.region.window.radius.is_some() && args.surface.is_none() && args.display.plot.is_none() {
         match_in_window(&matcher, &files, options)?
     } else {
         match_whole_images(args, &matcher, &files, &options)?
@@ -72,13 +72,13 @@ fn match_whole_images(
     let (image, template) = (files.sides[0].read(files.pages.0)?, files.sides[1].read(files.pages.1)?);
     let answer = matcher.peak(&image, &template, options);
     if let Ok(peak) = &answer
-        && (args.surface.is_some() || args.plot.is_some())
+        && (args.surface.is_some() || args.display.plot.is_some())
     {
         let surface = matcher.surface(&image, &template, options)?;
         if let Some(path) = &args.surface {
             surface_writer(path)?(path, surface.scores())?;
         }
-        if let Some(path) = &args.plot {
+        if let Some(path) = &args.display.plot {
             let names = [args.image.as_path(), &args.template];
             plot::single::draw(path, names, [image.pixels(), template.pixels()], &surface, peak)?;
         }

@@ -20,16 +20,17 @@ const MOST_NAMED_TILES: usize = 50;
 
 pub fn run(args: &TilesArgs) -> Result<Outcome> {
     let options = args.options()?;
-    plot::check_name(args.plot.as_deref())?;
+    plot::check_name(args.display.plot.as_deref())?;
     let layout = Layout::read(&args.layout, args.reading.settings(), args.engine.pool())?;
-    let inputs: Vec<&Path> = layout.files().chain([args.layout.as_path()]).chain(args.image_mask.as_deref()).collect();
-    check_paths(&[&args.positions, &args.plot, &args.output.output], &inputs)?;
+    let inputs: Vec<&Path> =
+        layout.files().chain([args.layout.as_path()]).chain(args.judging.image_mask.as_deref()).collect();
+    check_paths(&[&args.positions, &args.display.plot, &args.output.output], &inputs)?;
     let mut destination = Destination::claim(&args.output)?;
     let matcher = args.engine.matcher()?;
     let tiles = open_tiles(args, &layout)?;
     let shapes = read_shapes(&layout)?;
 
-    let (bar, interruption) = (ProgressBar::new(!args.no_progress, "pair"), Interruption::watch());
+    let (bar, interruption) = (ProgressBar::new(!args.display.no_progress, "pair"), Interruption::watch());
     let (cancel, warnings) = (Cancel::new(), FileWarnings::default());
     let mosaic = matcher.mosaic(&tiles, layout.positions(), &shapes).options(options).cancel_with(&cancel);
     let run = mosaic
@@ -55,11 +56,11 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     if let Some(path) = &args.positions {
         layout.write_positions(path, &stitching.positions)?;
     }
-    if let Some(path) = &args.plot {
+    if let Some(path) = &args.display.plot {
         plot::mosaic::draw(path, &args.layout, &tiles, &shapes, &stitching)?;
     }
     let failures = write_links(args, &mut destination, &layout, &tiles, &stitching)?;
-    if !args.no_progress {
+    if !args.display.no_progress {
         summarize(&stitching);
     }
     warn_of_islands(layout.names(), &stitching);
@@ -68,7 +69,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
 
 fn open_tiles<'a>(args: &TilesArgs, layout: &'a Layout) -> Result<Side<&'a Stacks>> {
     let tiles = Side::new(layout.tiles());
-    let Some(masks) = &args.image_mask else { return Ok(tiles) };
+    let Some(masks) = &args.judging.image_mask else { return Ok(tiles) };
     let masks = Collection::open_with(masks, args.reading.settings().for_mask(), args.engine.pool())?;
     tiles.with_masks(masks, 0..layout.names().len())
 }
@@ -90,7 +91,7 @@ fn write_links(
     stitching: &Stitching,
 ) -> Result<Failures> {
     let names = layout.names();
-    let mut rows = Rows::new(Column::of_links(args.quality), destination.format);
+    let mut rows = Rows::new(Column::of_links(args.judging.quality), destination.format);
     rows.table.make_room_for(0, names);
     rows.table.make_room_for(1, names);
     let (mut text, mut failures) = (Vec::new(), Failures::default());

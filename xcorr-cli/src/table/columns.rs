@@ -91,7 +91,7 @@ fn with_optional_columns(mut columns: Vec<Column>, scoring: &ScoringArgs) -> Vec
     if scoring.angles.is_some() {
         columns.push(Angle);
     }
-    if scoring.quality {
+    if scoring.judging.quality {
         columns.extend(QUALITY_COLUMNS);
     }
     columns
