@@ -15,6 +15,7 @@ mod input;
 mod layout;
 mod pairs;
 mod pixels;
+pub mod results;
 mod settings;
 mod stacks;
 mod table;

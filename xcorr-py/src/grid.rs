@@ -5,6 +5,7 @@ use std::ops::Range;
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use xcorr::GridLayout;
+use xcorr_io::results::{Column, Subject};
 
 use crate::arrays::as_tuples;
 use crate::errors::{exception, not_negative};
@@ -55,7 +56,7 @@ impl Grid {
         let py = report.py();
         let chosen: Range<usize> = blocks.0..blocks.1;
         let reporter = Reporter::new(report.unbind());
-        let mut table = Table::default();
+        let mut table = Table::new(Column::of_blocks(options.1));
         let outcome = py.detach(|| {
             let grid = matcher
                 .inner
@@ -71,7 +72,7 @@ impl Grid {
                 if stop_on_error && block.peak.is_err() {
                     reporter.cancel.cancel();
                 }
-                table.add(index, block.peak);
+                table.add(Subject::Block { index, block: &block }, &block.peak);
             })
         });
         reporter.finish(outcome)?;

@@ -41,8 +41,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("BACKENDS", Backend::ALL.iter().map(Backend::to_string).collect::<Vec<_>>())?;
     module.add("HAS_GPU_BACKEND", cfg!(any(feature = "cuda", feature = "wgpu")))?;
-    module.add("COLUMNS", table::COLUMNS)?;
-    module.add("STATUSES", table::STATUSES)?;
+    module.add("STATUSES", xcorr_io::results::STATUSES)?;
     module.add_class::<files::Page>()?;
     module.add_class::<grid::Grid>()?;
     module.add_class::<matcher::Matcher>()?;

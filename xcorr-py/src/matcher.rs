@@ -6,13 +6,14 @@ use numpy::{PyArray2, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use xcorr::{Backend, Error, Setup};
+use xcorr_io::results::Column;
 
 use crate::arrays::{Input, as_tuples};
 use crate::errors::{exception, in_python_terms, not_negative};
 use crate::options::Options;
 use crate::progress::Reporter;
 use crate::source::Source;
-use crate::table::{Answers, Table};
+use crate::table::{Answers, Table, pair};
 
 /// A list of warnings is still whole after a panic elsewhere, so a poisoned lock is taken too.
 fn lock(warnings: &Mutex<Vec<String>>) -> MutexGuard<'_, Vec<String>> {
@@ -67,8 +68,8 @@ impl Matcher {
         options: &Options,
     ) -> PyResult<Answers<'py>> {
         let (py, image, template) = (image.py(), Input::new(image)?, Input::new(template)?);
-        let mut table = Table::default();
-        table.add(0, py.detach(|| self.inner.peak(&image, &template, &options.0)));
+        let mut table = Table::new(Column::of_pairs(options.1));
+        table.add(pair(0), &py.detach(|| self.inner.peak(&image, &template, &options.0)));
         table.into_python(py)
     }
 
@@ -99,7 +100,7 @@ impl Matcher {
         let py = report.py();
         let (pairs, near) = (as_tuples(&pairs), near.as_ref().map(as_tuples));
         let reporter = Reporter::new(report.unbind());
-        let mut table = Table::default();
+        let mut table = Table::new(Column::of_pairs(options.1));
         let outcome = py.detach(|| {
             let mut batch = self
                 .inner
@@ -115,7 +116,7 @@ impl Matcher {
                 if stop_on_error && answer.is_err() {
                     reporter.cancel.cancel();
                 }
-                table.add(index, answer);
+                table.add(pair(index), &answer);
             })
         });
         reporter.finish(outcome)?;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use pyo3::prelude::*;
 use xcorr::Stitching;
 use xcorr_io::Pool;
+use xcorr_io::results::{Column, Subject};
 
 use crate::errors::exception;
 use crate::files::{kind_and_text, read_settings, unreadable};
@@ -67,7 +68,6 @@ pub struct Stitched<'py> {
     answers: Answers<'py>,
     /// The two tiles of each link, as (image, template).
     links: Vec<(usize, usize)>,
-    residuals: Vec<f64>,
     positions: Vec<(f64, f64)>,
     islands: Vec<Vec<usize>>,
     radius: (usize, usize),
@@ -98,12 +98,11 @@ pub fn stitch<'py>(
 }
 
 fn into_python(py: Python<'_>, stitching: Stitching) -> PyResult<Stitched<'_>> {
-    let (mut table, mut links, mut residuals) = (Table::default(), Vec::new(), Vec::new());
+    let (mut table, mut links) = (Table::new(Column::of_links(false)), Vec::new());
     for (index, link) in stitching.links.into_iter().enumerate() {
         links.push((link.image, link.template));
-        residuals.push(link.residual.unwrap_or(f64::NAN));
-        table.add(index, link.peak);
+        table.add(Subject::Link { index, labels: ["", ""], residual: link.residual }, &link.peak);
     }
     let Stitching { positions, islands, radius, .. } = stitching;
-    Ok(Stitched { answers: table.into_python(py)?, links, residuals, positions, islands, radius })
+    Ok(Stitched { answers: table.into_python(py)?, links, positions, islands, radius })
 }

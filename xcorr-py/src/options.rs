@@ -1,17 +1,19 @@
 //! Keyword arguments as xcorr's options.
 
 use pyo3::prelude::*;
+use xcorr_io::results::Extras;
 
 use crate::errors::{exception, not_negative};
 
+/// What to compute, and which columns that adds.
 #[pyclass(frozen)]
-pub struct Options(pub xcorr::Options);
+pub struct Options(pub xcorr::Options, pub Extras);
 
 #[pymethods]
 impl Options {
     #[new]
     #[pyo3(signature = (
-        *, mode="full", crop=(0, 0), normalize_input=false, eps=None, subpixel=false, peaks=1, min_distance=1,
+        *, mode="full", crop=(0, 0), normalize_input=false, eps=None, subpixel=false, peaks=None, min_distance=1,
         quality=false, min_score=None, mask_value=None, mask_close=0, min_overlap=None, angles=None,
         radius=None, near=None, filter=Vec::new()
     ))]
@@ -22,7 +24,7 @@ impl Options {
         normalize_input: bool,
         eps: Option<f64>,
         subpixel: bool,
-        peaks: i64,
+        peaks: Option<i64>,
         min_distance: i64,
         quality: bool,
         min_score: Option<f64>,
@@ -40,7 +42,7 @@ impl Options {
             .normalize_input(normalize_input)
             .eps(eps)
             .subpixel(subpixel)
-            .peaks(not_negative("peaks", peaks)?)
+            .peaks(not_negative("peaks", peaks.unwrap_or(1))?)
             .min_distance(not_negative("min_distance", min_distance)?)
             .quality(quality)
             .min_score(min_score)
@@ -62,6 +64,6 @@ impl Options {
             options = options.filter(text.parse().map_err(exception)?);
         }
         options.validate().map_err(exception)?;
-        Ok(Self(options))
+        Ok(Self(options, Extras { subpixel, peaks: peaks.is_some(), angles: angles.is_some(), quality }))
     }
 }

@@ -1,103 +1,88 @@
-//! Answers as one array of numbers, which Python cuts into named columns.
+//! A job's rows as one array of numbers, which Python cuts into named columns.
 
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use xcorr::{Error, Peak};
+use xcorr_io::results::{Column, Kind, Row, STATUSES, Subject};
 
 use crate::errors::exception;
 
-/// `index` is the number of the pair or block that a row answers.
-pub const COLUMNS: [&str; 17] = [
-    "index",
-    "rank",
-    "status",
-    "y",
-    "x",
-    "top",
-    "left",
-    "peak",
-    "top_sub",
-    "left_sub",
-    "angle",
-    "runner_up",
-    "sharpness",
-    "ridge",
-    "overlap",
-    "on_edge",
-    "on_bright_border",
-];
-
-/// The `status` column holds an index into this list.
-pub const STATUSES: [&str; 5] = ["ok", "flat", "weak", "outlier", "error"];
-
-/// One number for each of [`COLUMNS`]. NaN stands for no value.
-type Row = [f64; COLUMNS.len()];
-
-/// The rows in the order of their indices, and each failed index with its exception.
-pub type Answers<'py> = (Bound<'py, PyArray2<f64>>, Vec<(usize, PyErr)>);
+/// Python gets this as a dict.
+#[derive(IntoPyObject)]
+pub struct Answers<'py> {
+    /// Each column's name, and what Python is to make of it.
+    columns: Vec<(&'static str, &'static str)>,
+    /// The rows in the order of their indices. NaN stands for no value, and a status is an index into `STATUSES`.
+    numbers: Bound<'py, PyArray2<f64>>,
+    /// Each index that failed, with its exception.
+    failures: Vec<(usize, PyErr)>,
+    /// The number of answers, and of those whose best peak is on a bright border.
+    count: usize,
+    on_bright_border: usize,
+}
 
 /// Collects answers in any order, without the GIL.
-#[derive(Default)]
 pub struct Table {
-    rows: Vec<Row>,
+    columns: Vec<Column>,
+    numbers: Vec<f64>,
     errors: Vec<(usize, Error)>,
+    count: usize,
+    on_bright_border: usize,
+}
+
+/// A pair as a table needs it. Python has its own objects for the labels.
+pub fn pair(index: usize) -> Subject<'static> {
+    Subject::Pair { index, labels: ["", ""] }
 }
 
 impl Table {
+    pub fn new(columns: Vec<Column>) -> Self {
+        Self { columns, numbers: Vec::new(), errors: Vec::new(), count: 0, on_bright_border: 0 }
+    }
+
+    pub fn add_row(&mut self, row: &impl Row) {
+        let number = |&column: &Column| match column.kind() {
+            Kind::Status => STATUSES.iter().position(|&status| status == row.text(column)).map(|code| code as f64),
+            // So that `rank == 1` chooses a row of every pair, those that failed included.
+            _ if column == Column::Rank => row.number(column).or(Some(1.0)),
+            _ => row.number(column),
+        };
+        self.numbers.extend(self.columns.iter().map(|column| number(column).unwrap_or(f64::NAN)));
+    }
+
     /// Adds a row for each of an answer's peaks, or one row for its error.
-    pub fn add(&mut self, index: usize, answer: xcorr::Result<Peak>) {
+    pub fn add(&mut self, subject: Subject<'_>, answer: &xcorr::Result<Peak>) {
+        subject.rows(answer.as_ref().map_err(|_| "")).for_each(|row| self.add_row(&row));
+        self.count += 1;
         match answer {
-            Ok(best) => self.rows.extend((1..).zip(best.ranked()).map(|(rank, peak)| peak_row(index, rank, peak))),
-            Err(error) => {
-                self.rows.push(error_row(index));
-                self.errors.push((index, error));
-            }
+            Ok(best) => self.on_bright_border += usize::from(best.on_bright_border),
+            Err(error) => self.errors.push((subject.index(), error.clone())),
         }
     }
 
     pub fn into_python(mut self, py: Python<'_>) -> PyResult<Answers<'_>> {
+        let mut rows: Vec<&[f64]> = self.numbers.chunks_exact(self.columns.len()).collect();
         // The sort is stable, so the peaks of one pair stay in the order of their ranks.
-        self.rows.sort_by_key(|row| row[0] as usize);
+        rows.sort_by_key(|row| row[0] as usize);
         self.errors.sort_by_key(|(index, _)| *index);
-
-        let shape = [self.rows.len(), COLUMNS.len()];
-        let rows = PyArray1::from_vec(py, self.rows.into_flattened()).reshape(shape)?;
-        let failures = self.errors.into_iter().map(|(index, error)| (index, exception(error))).collect();
-        Ok((rows, failures))
+        Ok(Answers {
+            columns: self.columns.iter().map(|column| (column.name(), python_kind(column.kind()))).collect(),
+            numbers: PyArray1::from_vec(py, rows.concat()).reshape([rows.len(), self.columns.len()])?,
+            failures: self.errors.into_iter().map(|(index, error)| (index, exception(error))).collect(),
+            count: self.count,
+            on_bright_border: self.on_bright_border,
+        })
     }
 }
 
-fn status_code(name: &str) -> f64 {
-    STATUSES.iter().position(|&known| known == name).expect("STATUSES lists every status") as f64
-}
-
-fn peak_row(index: usize, rank: u32, peak: &Peak) -> Row {
-    let (top_sub, left_sub) = peak.subpixel.unzip();
-    let values = [
-        Some(index as f64),
-        Some(f64::from(rank)),
-        Some(status_code(peak.status.as_str())),
-        Some(peak.y as f64),
-        Some(peak.x as f64),
-        Some(peak.top as f64),
-        Some(peak.left as f64),
-        Some(peak.score),
-        top_sub,
-        left_sub,
-        peak.angle,
-        peak.quality.and_then(|quality| quality.runner_up),
-        peak.quality.map(|quality| quality.sharpness),
-        peak.quality.map(|quality| quality.ridge),
-        peak.quality.map(|quality| quality.overlap),
-        peak.quality.map(|quality| f64::from(quality.on_edge)),
-        Some(f64::from(peak.on_bright_border)),
-    ];
-    values.map(|value| value.unwrap_or(f64::NAN))
-}
-
-fn error_row(index: usize) -> Row {
-    let rank = 1.0;
-    let mut row = [f64::NAN; COLUMNS.len()];
-    row[..3].copy_from_slice(&[index as f64, rank, status_code("error")]);
-    row
+fn python_kind(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Index => "index",
+        Kind::Integer => "int",
+        Kind::Flag => "bool",
+        Kind::Score | Kind::Decimal(_) | Kind::Half | Kind::Shortest => "float",
+        Kind::Status => "status",
+        Kind::Label => "label",
+        Kind::Message => "message",
+    }
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use xcorr::Options;
+use xcorr_io::results::Extras;
 
 use super::judging::{JudgingArgs, mask_name};
 use super::record::Record;
@@ -57,6 +58,11 @@ impl ScoringArgs {
         };
         options.validate()?;
         Ok(options)
+    }
+
+    pub fn extra_columns(&self) -> Extras {
+        let (peaks, angles) = (self.peaks.is_some(), self.angles.is_some());
+        Extras { subpixel: self.subpixel, peaks, angles, quality: self.judging.quality }
     }
 
     /// `inputs` and the mask files: all that a command reads.

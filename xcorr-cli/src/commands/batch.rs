@@ -25,7 +25,7 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
     let matcher = args.engine.matcher()?;
     let (pairs, sides) = open_inputs(args)?;
 
-    let mut rows = Rows::new(Column::of_pairs(&args.scoring), destination.format);
+    let mut rows = Rows::new(Column::of_pairs(args.scoring.extra_columns()), destination.format);
     for (side, column) in pairs.columns.iter().enumerate() {
         rows.table.make_room_for(side, column.labels());
     }

@@ -80,7 +80,7 @@ fn open_results(
     let images: [(&Path, _); 2] = [(&args.fixed, shapes[0]), (&args.moving, shapes[1])];
     let job =
         Job::of_grid(GridJob { rows, cols, outliers: args.marking.outliers }, images, args.record(), args.part.shard);
-    let mut rows = Rows::new(Column::of_blocks(&args.scoring), destination.format);
+    let mut rows = Rows::new(Column::of_blocks(args.scoring.extra_columns()), destination.format);
 
     let needs_rows_again = args.marks_outliers() || args.display.plot.is_some();
     let results = if args.part.resume {

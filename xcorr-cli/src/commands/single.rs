@@ -39,7 +39,7 @@ pub fn run(args: &MatchArgs) -> Result<Outcome> {
     }
 
     let [image, template] = paths.map(|path| path.display().to_string());
-    let mut rows = Rows::new(Column::of_pairs(&args.scoring), destination.format);
+    let mut rows = Rows::new(Column::of_pairs(args.scoring.extra_columns()), destination.format);
     rows.table.make_room_for(0, [&image]);
     rows.table.make_room_for(1, [&template]);
     let mut text = Vec::new();

@@ -4,9 +4,10 @@ use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 use csv::StringRecord;
+use xcorr_io::results::{Kind, STATUSES};
 
 use super::job::Job;
-use crate::table::{Table, without_formula_guard};
+use crate::table::{Table, kind_of, without_formula_guard};
 
 const PAIR_COLUMNS: [&str; 5] = ["pair", "image", "template", "peak", "status"];
 const BLOCK_COLUMNS: [&str; 7] = ["block", "y", "x", "dy", "dx", "peak", "status"];
@@ -79,6 +80,7 @@ impl<R: BufRead> StoredRows<R> {
     pub fn for_each(mut self, mut visit: impl FnMut(StoredItem<'_>) -> Result<()>) -> Result<()> {
         let place_of = |name| self.columns.iter().position(|column| column == name);
         let (index_place, rank_place) = (place_of("pair").or(place_of("block")).unwrap_or(0), place_of("rank"));
+        let kinds: Vec<Kind> = self.columns.iter().map(kind_of).collect();
         let index_limit = self.item_count.unwrap_or(xcorr_io::MOST_PAIRS);
         let mut visit_rows = |index, rows: &mut [StringRecord]| match rows {
             [] => Ok(()),
@@ -90,9 +92,7 @@ impl<R: BufRead> StoredRows<R> {
             let line = record.position().map_or(0, csv::Position::line);
             let damaged =
                 |place: usize| format!("line {line} is damaged: its {} is {:?}", &self.columns[place], &record[place]);
-            if let Some(place) =
-                self.columns.iter().zip(&record).position(|(column, field)| !is_well_formed(column, field))
-            {
+            if let Some(place) = kinds.iter().zip(&record).position(|(&kind, field)| !is_well_formed(kind, field)) {
                 bail!(damaged(place));
             }
             let index = record[index_place].parse().ok().filter(|&index| index < index_limit);
@@ -115,10 +115,10 @@ impl<R: BufRead> StoredRows<R> {
     }
 }
 
-fn is_well_formed(column: &str, field: &str) -> bool {
-    match column {
-        "image" | "template" | "message" => true,
-        "status" => matches!(field, "ok" | "flat" | "weak" | "outlier" | "error"),
+fn is_well_formed(kind: Kind, field: &str) -> bool {
+    match kind {
+        Kind::Label | Kind::Message => true,
+        Kind::Status => STATUSES.contains(&field),
         _ => field.is_empty() || field.parse().is_ok_and(f64::is_finite),
     }
 }

@@ -2,6 +2,10 @@
 
 use std::io::Write;
 
+use xcorr_io::results::{Column, Kind, Row};
+
+const SCORE_DECIMALS: usize = 9;
+
 #[derive(Clone, Copy)]
 pub enum Field<'a> {
     Empty,
@@ -20,12 +24,28 @@ pub enum Field<'a> {
 }
 
 impl<'a> Field<'a> {
-    /// A cell that was read back from a result file.
-    pub fn stored(column: &str, text: &'a str) -> Self {
-        match column {
-            "image" | "template" => Self::Label(text),
-            "message" => Self::Message(text),
-            "status" => Self::Word(text),
+    #[inline]
+    pub(super) fn of(row: &'a impl Row, column: Column) -> Self {
+        let kind = column.kind();
+        if matches!(kind, Kind::Status | Kind::Label | Kind::Message) {
+            return Self::stored(kind, row.text(column));
+        }
+        let Some(value) = row.number(column) else { return Self::Empty };
+        match kind {
+            Kind::Score => Self::Decimal(value, SCORE_DECIMALS),
+            Kind::Decimal(decimals) => Self::Decimal(value, decimals),
+            Kind::Half => Self::Decimal(value, usize::from(value != value as i64 as f64)),
+            Kind::Shortest => Self::Shortest(value),
+            _ => Self::Integer(value as i64),
+        }
+    }
+
+    /// A cell that is text already, as in a result file.
+    pub(super) fn stored(kind: Kind, text: &'a str) -> Self {
+        match kind {
+            Kind::Label => Self::Label(text),
+            Kind::Message => Self::Message(text),
+            Kind::Status => Self::Word(text),
             _ if text.is_empty() => Self::Empty,
             _ => Self::Digits(text),
         }

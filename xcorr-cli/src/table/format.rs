@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use csv::StringRecord;
+use xcorr_io::results::{Column, Kind};
 
 use super::Field;
 use crate::args::Format;
@@ -23,18 +24,26 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     if text.contains(char::is_control) { text.replace(char::is_control, "\u{FFFD}").into() } else { text.into() }
 }
 
+/// What the column of this name holds. One that a later release has added is taken for numbers.
+pub fn kind_of(name: &str) -> Kind {
+    Column::named(name).map_or(Kind::Shortest, Column::kind)
+}
+
 /// The columns of some results, and how they are written.
 #[derive(Clone)]
 pub struct Table {
     pub columns: StringRecord,
     format: Format,
-    /// The longest image and template labels so far, in characters.
-    label_widths: [usize; 2],
+    kinds: Vec<Kind>,
+    /// The characters of each column in aligned text.
+    widths: Vec<usize>,
 }
 
 impl Table {
     pub fn new(columns: StringRecord, format: Format) -> Self {
-        Self { columns, format, label_widths: [0, 0] }
+        let width_of = |name| Column::named(name).map_or(6, Column::width).max(name.len());
+        let (kinds, widths) = columns.iter().map(|name| (kind_of(name), width_of(name))).unzip();
+        Self { columns, format, kinds, widths }
     }
 
     /// The same columns as CSV.
@@ -45,9 +54,12 @@ impl Table {
     /// Widens the columns `image` (side 0) or `template` (side 1) of aligned text. Rows are written as they come, so
     /// this has to be done before the first.
     pub fn make_room_for(&mut self, side: usize, labels: impl IntoIterator<Item = impl ToString>) {
-        if self.format == Format::Table {
+        let name = [Column::Image, Column::Template][side].name();
+        if self.format == Format::Table
+            && let Some(place) = self.columns.iter().position(|column| column == name)
+        {
             let widths = labels.into_iter().map(|label| label.to_string().chars().count());
-            self.label_widths[side] = widths.fold(self.label_widths[side], usize::max);
+            self.widths[place] = widths.fold(self.widths[place], usize::max);
         }
     }
 
@@ -80,7 +92,7 @@ impl Table {
 
     /// Appends a row that was read back from a result file.
     pub fn write_stored(&self, row: &StringRecord, out: &mut Vec<u8>) {
-        self.write(self.columns.iter().zip(row).map(|(column, text)| Field::stored(column, text)), out);
+        self.write(self.kinds.iter().zip(row).map(|(&kind, text)| Field::stored(kind, text)), out);
     }
 
     fn write_json<'a>(&self, fields: impl Iterator<Item = Field<'a>>, out: &mut Vec<u8>) -> io::Result<()> {
@@ -104,8 +116,7 @@ impl Table {
     /// The message comes last here, where its length disturbs nothing.
     fn write_aligned<'a>(&self, fields: impl Iterator<Item = Field<'a>>, out: &mut Vec<u8>) -> io::Result<()> {
         let (mut message, mut bytes) = ("", Vec::new());
-        for (column, field) in self.columns.iter().zip(fields) {
-            let width = self.width_of(column);
+        for ((kind, &width), field) in self.kinds.iter().zip(&self.widths).zip(fields) {
             match field {
                 Field::Message(text) => message = text,
                 Field::Label(text) | Field::Word(text) => write!(out, "{:<width$}  ", printable(text))?,
@@ -113,8 +124,8 @@ impl Table {
                     bytes.clear();
                     number.write_plain(&mut bytes);
                     let digits = String::from_utf8_lossy(&bytes);
-                    match (column, digits.parse::<f64>()) {
-                        ("peak" | "runner_up", Ok(score)) => write!(out, "{score:>width$.6}  ")?,
+                    match (kind, digits.parse::<f64>()) {
+                        (Kind::Score, Ok(score)) => write!(out, "{score:>width$.6}  ")?,
                         _ => write!(out, "{digits:>width$}  ")?,
                     }
                 }
@@ -123,18 +134,6 @@ impl Table {
         write!(out, "{}", printable(message))?;
         while out.pop_if(|byte| *byte == b' ').is_some() {}
         writeln!(out)
-    }
-
-    fn width_of(&self, column: &str) -> usize {
-        let widest_value = match column {
-            "image" => self.label_widths[0],
-            "template" => self.label_widths[1],
-            "peak" | "runner_up" | "sharpness" | "dy" | "dx" => 9,
-            "top_sub" | "left_sub" => 10,
-            "status" => 7,
-            _ => 6,
-        };
-        widest_value.max(column.len())
     }
 }
 

@@ -89,7 +89,7 @@ class BatchJob:
             borrow_matcher(self.options, warnings) as matcher,
             progress_bar(progress, len(self.pairs), "pair") as report,
         ):
-            rows, failures = matcher.batch(
+            answers = matcher.batch(
                 as_native(images, image_ids.distinct, reader, in_parts),
                 as_native(templates, template_ids.distinct, reader, in_parts),
                 pairs=np.column_stack([image_ids.indices, template_ids.indices]).astype(np.uintp),
@@ -100,12 +100,10 @@ class BatchJob:
                 report=report,
             )
         if self.errors == "raise":
-            raise_first(failures, self._name_of)
+            raise_first(answers["failures"], self._name_of)
         if self.options.get("border_warning", True):
-            warnings.count_bright_borders(rows)
-
-        index, columns = as_columns(rows, failures, self.options, self.errors)
-        return {"pair": self.numbers[index], "image": self.pairs[index, 0], "template": self.pairs[index, 1], **columns}
+            warnings.count_bright_borders(answers)
+        return as_columns(answers, self.errors, pair=self.numbers, image=self.pairs[:, 0], template=self.pairs[:, 1])
 
     def _name_of(self, index: int) -> str:
         image, template = self.pairs[index].tolist()

@@ -98,7 +98,7 @@ class GridJob:
         warnings: Warnings,
     ) -> Columns:
         with borrow_matcher(self.options, warnings) as matcher, progress_bar(progress, len(blocks), "block") as report:
-            rows, failures = self._as_native().run(
+            answers = self._as_native().run(
                 matcher,
                 fixed,
                 moving,
@@ -108,20 +108,12 @@ class GridJob:
                 report=report,
             )
 
-        def corner(index: Any) -> tuple[Any, Any]:
+        def corner(index: int) -> tuple[int, int]:
             return index // blocks_per_row * self.step, index % blocks_per_row * self.step
 
         if self.errors == "raise":
-            raise_first(failures, lambda index: f"block {index} at {corner(index)}")
-        index, found = as_columns(rows, failures, self.options, self.errors)
-
-        top, left = corner(index)
-        to_centre = (self.block - 1) / 2
-        dy = found.get("top_sub", found["top"]) - top
-        dx = found.get("left_sub", found["left"]) - left
-        positions = ("y", "x", "top", "left", "top_sub", "left_sub")
-        others = {name: column for name, column in found.items() if name not in positions}
-        return {"block": index, "y": top + to_centre, "x": left + to_centre, "dy": dy, "dx": dx, **others}
+            raise_first(answers["failures"], lambda index: f"block {index} at {corner(index)}")
+        return as_columns(answers, self.errors)
 
     def _as_native(self) -> _native.Grid:
         return _native.Grid(self.block, self.step, self.radius, self.near)

@@ -8,12 +8,18 @@ from numpy.typing import NDArray
 __version__: str
 BACKENDS: list[str]
 HAS_GPU_BACKEND: bool
-COLUMNS: list[str]
 STATUSES: list[str]
 
 _Input: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None]
-_Answers: TypeAlias = tuple[NDArray[np.float64], list[tuple[int, BaseException]]]
 _Report: TypeAlias = Callable[[int, int], None]
+
+# The rows of a job. It is a type alone, and not in the module.
+class Answers(TypedDict):
+    columns: list[tuple[str, str]]
+    numbers: NDArray[np.float64]
+    failures: list[tuple[int, BaseException]]
+    count: int
+    on_bright_border: int
 
 @final
 class Options:
@@ -71,7 +77,7 @@ class Matcher:
     ) -> None: ...
     def describe(self, options: Options) -> str: ...
     def take_warnings(self) -> list[str]: ...
-    def peak(self, image: _Input, template: _Input, options: Options) -> _Answers: ...
+    def peak(self, image: _Input, template: _Input, options: Options) -> Answers: ...
     def surface(self, image: _Input, template: _Input, options: Options) -> NDArray[np.float32]: ...
     def batch(
         self,
@@ -83,7 +89,7 @@ class Matcher:
         group: bool,
         stop_on_error: bool,
         report: _Report,
-    ) -> _Answers: ...
+    ) -> Answers: ...
 
 @final
 class Grid:
@@ -98,7 +104,7 @@ class Grid:
         options: Options,
         stop_on_error: bool,
         report: _Report,
-    ) -> _Answers: ...
+    ) -> Answers: ...
 
 @final
 class Layout:
@@ -112,9 +118,8 @@ class Layout:
 
 # What `stitch` returns. It is a type alone, and not in the module.
 class Stitched(TypedDict):
-    answers: _Answers
+    answers: Answers
     links: list[tuple[int, int]]
-    residuals: list[float]
     positions: list[tuple[float, float]]
     islands: list[list[int]]
     radius: tuple[int, int]

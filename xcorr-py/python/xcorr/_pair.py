@@ -10,7 +10,7 @@ from ._files import Reader
 from ._images import Image
 from ._matchers import borrow_matcher
 from ._options import Options, scoring_options
-from ._results import Failures, Peak, as_peak
+from ._results import Peak, as_peak
 from ._warnings import Warnings
 
 
@@ -28,19 +28,19 @@ def match(
         reader = Reader(options, warnings)
         pair = Image.open(image, image_mask, "image", reader), Image.open(template, template_mask, "template", reader)
         if options.get("radius") is not None and any(side.is_lazy() for side in pair):
-            rows, failures = _match_in_parts(matcher, *pair, scoring)
+            answers = _match_in_parts(matcher, *pair, scoring)
         else:
-            rows, failures = matcher.peak(pair[0].read(), pair[1].read(), scoring)
+            answers = matcher.peak(pair[0].read(), pair[1].read(), scoring)
         if options.get("border_warning", True):
-            warnings.count_bright_borders(rows)
-    if failures:
-        raise failures[0][1]
-    return as_peak(rows)
+            warnings.count_bright_borders(answers)
+    if answers["failures"]:
+        raise answers["failures"][0][1]
+    return as_peak(answers)
 
 
 def _match_in_parts(
     matcher: _native.Matcher, image: Image, template: Image, scoring: _native.Options
-) -> tuple[NDArray[np.float64], Failures]:
+) -> "_native.Answers":
     """Matches the pair as a batch of one, since a batch reads only what the search window touches."""
     return matcher.batch(
         image.as_source(in_parts=image.is_lazy()),

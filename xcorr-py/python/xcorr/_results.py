@@ -1,7 +1,7 @@
 """The native module's rows as a `Peak` or as named columns, and its failures as exceptions."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -19,7 +19,12 @@ Failures: TypeAlias = list[tuple[int, BaseException]]
 """The index of each pair or block that failed, with its exception."""
 
 # The native module gives every value as a float, and NaN where there is none.
-_NOT_FLOATS: dict[str, type] = {"y": int, "x": int, "top": int, "left": int, "rank": int, "on_edge": bool}
+_FROM_NUMBER: dict[str, Callable[[float], object]] = {
+    "int": int,
+    "bool": bool,
+    "float": float,
+    "status": lambda code: _native.STATUSES[int(code)],
+}
 _BUILT_IN_EXCEPTIONS = (KeyError, IndexError, FileNotFoundError, OSError, TypeError, ValueError, MemoryError)
 
 
@@ -49,20 +54,18 @@ class Peak:
     """With `peaks`, the next ones, best first."""
 
 
-def as_peak(rows: NDArray[np.float64]) -> Peak:
-    """The best peak of one pair's rows, with the others in `lesser`."""
-    best, *lesser = (_peak_fields(row) for row in rows.tolist())
+def as_peak(answers: "_native.Answers") -> Peak:
+    """The best peak of one pair, with the others in `lesser`."""
+    best, *lesser = (_peak_fields(answers["columns"], row) for row in answers["numbers"].tolist())
     return Peak(**best, lesser=tuple(Peak(**fields) for fields in lesser))
 
 
-def _peak_fields(row: list[float]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in zip(_native.COLUMNS, row, strict=True):
-        if name == "status":
-            fields[name] = _native.STATUSES[int(value)]
-        elif name in Peak.__dataclass_fields__ and not math.isnan(value):
-            fields[name] = _NOT_FLOATS.get(name, float)(value)
-    return fields
+def _peak_fields(columns: list[tuple[str, str]], row: list[float]) -> dict[str, Any]:
+    return {
+        name: _FROM_NUMBER[kind](number)
+        for (name, kind), number in zip(columns, row, strict=True)
+        if name in Peak.__dataclass_fields__ and not math.isnan(number)
+    }
 
 
 def check_on_error(errors: OnError) -> None:
@@ -87,42 +90,28 @@ def raise_first(failures: Failures, name_of: Callable[[int], str]) -> None:
     raise kind(f"{name_of(index)}: {_message_of(error)}") from error
 
 
-def _column_names(options: Mapping[str, object]) -> list[str]:
-    """The columns that these options ask for, in the command line's order."""
-    names = ["y", "x", "top", "left", "peak", "status", "message"]
-    if options.get("subpixel"):
-        names += ["top_sub", "left_sub"]
-    if "peaks" in options:
-        names += ["rank"]
-    if options.get("angles") is not None:
-        names += ["angle"]
-    if options.get("quality"):
-        names += ["runner_up", "sharpness", "ridge", "overlap", "on_edge"]
-    return names
-
-
-def as_columns(
-    rows: NDArray[np.float64], failures: Failures, options: Mapping[str, object], errors: OnError
-) -> tuple[NDArray[np.int64], Columns]:
-    """The index of the pair or block that each row answers, and the columns from `y` on."""
-    numbers = dict(zip(_native.COLUMNS, rows.T, strict=True))
-    index = numbers["index"].astype(np.int64)
-
+def as_columns(answers: "_native.Answers", errors: OnError, **given: NDArray[Any]) -> Columns:
+    """The command line's columns. Those that only the caller knows are `given`, with a value for each pair."""
+    index = answers["numbers"][:, 0].astype(np.int64)
     columns: Columns = {}
-    for name in _column_names(options):
-        if name == "status":
-            columns[name] = np.array(_native.STATUSES, dtype=object)[numbers[name].astype(np.intp)]
-        elif name == "message":
-            columns[name] = np.full(len(rows), "", dtype=object)
-        elif name in _NOT_FLOATS:
-            whole = np.nan_to_num(numbers[name]).astype(np.bool_ if _NOT_FLOATS[name] is bool else np.int64)
+    for (name, kind), numbers in zip(answers["columns"], answers["numbers"].T, strict=True):
+        if name in given:
+            columns[name] = given[name][index]
+        elif kind == "index":
+            columns[name] = index
+        elif kind == "status":
+            columns[name] = np.array(_native.STATUSES, dtype=object)[numbers.astype(np.intp)]
+        elif kind == "message":
+            columns[name] = np.full(len(index), "", dtype=object)
+        elif kind in ("int", "bool"):
+            whole = np.nan_to_num(numbers).astype(np.bool_ if kind == "bool" else np.int64)
             # Integers have no NaN, so a row without a value is masked instead.
-            columns[name] = np.ma.masked_array(whole, np.isnan(numbers[name])) if errors == "keep" else whole
+            columns[name] = np.ma.masked_array(whole, np.isnan(numbers)) if errors == "keep" else whole
         else:
-            columns[name] = np.array(numbers[name])
-    for failed, error in failures:
+            columns[name] = np.array(numbers)
+    for failed, error in answers["failures"]:
         columns["message"][np.searchsorted(index, failed)] = _message_of(error)
-    return index, columns
+    return columns
 
 
 def join_columns(parts: Sequence[Columns], sort_by: str) -> Columns:

@@ -149,19 +149,12 @@ def _open_arrays(source: Any, positions: Any, save_positions: Path | None, reade
 
 
 def _as_mosaic(stitched: "_native.Stitched", stage: _Stage) -> Mosaic:
-    pair, columns = as_columns(*stitched["answers"], {"subpixel": True}, errors="keep")
     image, template = stage.ids[np.array(stitched["links"], dtype=np.intp).reshape(-1, 2).T]
     y, x = np.array(stitched["positions"]).T
     stage_y, stage_x = np.array(stage.positions).T
     return Mosaic(
         positions={"tile": stage.ids, "y": y, "x": x, "stage_y": stage_y, "stage_x": stage_x},
-        links={
-            "pair": pair,
-            "image": image,
-            "template": template,
-            **columns,
-            "residual": np.array(stitched["residuals"]),
-        },
+        links=as_columns(stitched["answers"], "keep", image=image, template=template),
         islands=[stage.ids[island].tolist() for island in stitched["islands"]],
         radius=stitched["radius"],
     )

@@ -5,9 +5,6 @@ import os
 import warnings
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import _native
 
 # The frames in these folders lie between the caller's line and a warning.
@@ -39,12 +36,9 @@ class Warnings:
         if has_channels:
             self.has_channels = True
 
-    def count_bright_borders(self, rows: NDArray[np.float64]) -> None:
-        """Counts the best peaks among the native module's rows."""
-        columns = dict(zip(_native.COLUMNS, rows.T, strict=True))
-        is_best = columns["rank"] == 1
-        self.peaks += int(is_best.sum())
-        self.peaks_on_bright_border += int((columns["on_bright_border"][is_best] == 1).sum())
+    def count_bright_borders(self, answers: "_native.Answers") -> None:
+        self.peaks += answers["count"]
+        self.peaks_on_bright_border += answers["on_bright_border"]
 
     def merge(self, other: "Warnings") -> None:
         for kind, message in other.messages.items():
