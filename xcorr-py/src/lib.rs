@@ -11,6 +11,7 @@ mod progress;
 mod source;
 mod stack;
 mod table;
+mod write;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -49,6 +50,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<options::Options>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<stack::Stack>()?;
+    module.add_class::<write::ImageOutput>()?;
     module.add_function(wrap_pyfunction!(grid::grid_outliers, module)?)?;
     module.add_function(wrap_pyfunction!(mosaic::stitch, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;

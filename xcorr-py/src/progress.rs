@@ -21,9 +21,13 @@ impl Reporter {
     }
 
     pub fn report(&self, progress: Progress) {
+        self.count(progress.done, progress.total);
+    }
+
+    pub fn count(&self, done: usize, total: usize) {
         let reported = Python::attach(|py| {
             py.check_signals()?;
-            self.callback.call1(py, (progress.done, progress.total))
+            self.callback.call1(py, (done, total))
         });
         if let Err(error) = reported {
             self.cancel.cancel();

@@ -19,6 +19,7 @@ const LONGEST_AXIS: usize = i32::MAX as usize;
 /// A plane of a million pixels a side. Anything larger comes from a mistake, such as positions in nanometres.
 const MOST_PLANE_PIXELS: u64 = 1 << 40;
 
+const MOST_WORKERS: usize = 4096;
 const REPORT_INTERVAL: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,7 +123,7 @@ impl ImageOutput {
         cancel: &Cancel,
         report: &mut dyn FnMut(usize, usize),
     ) -> Result<(), WriteError> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(workers).build();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(workers.min(MOST_WORKERS)).build();
         let pool = pool.map_err(|error| cause!("cannot start the threads to write it: {error}").in_file(&self.path))?;
         let (done, total) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let note = |now_done, now_total| {

@@ -17,6 +17,7 @@ from ._pair import match, surface
 from ._results import Columns, Peak
 from ._stacks import Stack, stacks
 from ._tiles import Mosaic, tiles
+from ._write import write
 
 __all__ = [
     "Columns",
@@ -34,4 +35,5 @@ __all__ = [
     "stacks",
     "surface",
     "tiles",
+    "write",
 ]

@@ -71,6 +71,11 @@ class Source:
     def __init__(self, in_memory: Sequence[object], loader: Loader) -> None: ...
 
 @final
+class ImageOutput:
+    def __init__(self, path: str | PathLike[str], force: bool, inputs: Sequence[str | PathLike[str]]) -> None: ...
+    def write(self, stack: Stack, workers: int | None, report: _Report) -> None: ...
+
+@final
 class Matcher:
     def __init__(
         self, backend: str, workers: int | None, gpus: int | None, memory_limit: int | None, _first_gpu: int
