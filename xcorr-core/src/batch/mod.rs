@@ -33,6 +33,13 @@ pub struct Progress {
     pub total: usize,
 }
 
+impl Progress {
+    /// For a job that reports on several batches as one.
+    pub fn new(done: usize, total: usize) -> Self {
+        Self { done, total }
+    }
+}
+
 /// A batch that is ready to run; see [`Matcher::batch`].
 #[must_use = "a batch does nothing until it is run"]
 pub struct Batch<'a> {

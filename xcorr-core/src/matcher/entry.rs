@@ -145,6 +145,11 @@ impl Matcher {
         self.on_pair(Image::borrowed(image), Image::borrowed(template), options, |group, pair| group.surface(pair))
     }
 
+    /// Runs `work` so that its rayon loops use this matcher's threads. It must not run a batch.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
+        Ok(self.pool(&[])?.install(work))
+    }
+
     /// For the tests of screening: its upper bound at each cell of the region, for patches of this side.
     #[doc(hidden)]
     pub fn screening_bounds(
