@@ -3,6 +3,8 @@
 //! Most programs want the `xcorr` crate, which re-exports this one. It uses only the public API of `xcorr-core`, and
 //! opens no file: pixels come from a [`Stack`], and a finished image is a [`Stack`] too.
 
+mod arrangement;
 mod stack;
 
+pub use crate::arrangement::{Arrangement, Arranger};
 pub use crate::stack::*;

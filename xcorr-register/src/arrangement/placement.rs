@@ -1,0 +1,105 @@
+//! Positions from the links and the scan pattern.
+//!
+//! Links join tiles into groups, each with positions of its own. A proven pattern joins all the groups that it has a
+//! tile of. Without one, only a gap in a straight run of consecutive tiles is filled.
+
+use std::collections::BTreeMap;
+
+use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, percentile, solve};
+
+use super::job::Tiles;
+use super::links::{self, Matches, TOLERANCE, distance};
+use super::names::Names;
+use super::pattern::{Pattern, Proof};
+
+pub(super) struct Placement {
+    /// Each tile's group, by the links alone.
+    pub linked: Vec<usize>,
+    /// Each tile's group, with the pattern.
+    pub groups: Vec<usize>,
+    /// Each tile's (y, x) in its group.
+    pub positions: Vec<[f64; 2]>,
+    /// The group with the most tiles.
+    pub largest: usize,
+    pub description: String,
+}
+
+impl Placement {
+    pub fn new(matches: &Matches, tiles: &Tiles<'_>, names: &Names, grid: Option<(usize, usize)>) -> Self {
+        let tolerance = TOLERANCE * tiles.side();
+        let mut links = links::trusted(matches, tiles.count, tolerance);
+        let is_strong = links.iter().map(|link| matches[&(link.from, link.to)].evidence == Evidence::Strong).collect();
+        let pattern = Pattern::find(&Proof { links: &links, is_strong, tolerance }, names, grid);
+        for &index in pattern.iter().flat_map(|pattern| &pattern.overruled).rev() {
+            links.swap_remove(index);
+        }
+        let (groups, positions) = (forest(tiles.count, &links).component, solve(tiles.count, &links));
+        let mut placement = Self { linked: groups.clone(), groups, positions, largest: 0, description: String::new() };
+        match &pattern {
+            Some(pattern) => placement.join(pattern),
+            None => placement.fill_gaps(&links, tolerance),
+        }
+
+        let mut sizes = vec![0; tiles.count];
+        placement.groups.iter().for_each(|&group| sizes[group] += 1);
+        placement.largest = (0..tiles.count).rev().max_by_key(|&group| sizes[group]).unwrap_or(0);
+        placement.description = match pattern {
+            Some(pattern) => pattern.describe(),
+            None => format!("{} tiles, placed by their overlaps", sizes[placement.largest]),
+        };
+        placement
+    }
+
+    /// Whether a tile is in the largest group.
+    pub fn has(&self, tile: usize) -> bool {
+        self.groups[tile] == self.largest
+    }
+
+    /// The positions of the largest group, from 0 on each axis.
+    pub fn of_largest_group(&self) -> Vec<Option<(f64, f64)>> {
+        let positions = self.positions.iter().enumerate().map(|(tile, position)| self.has(tile).then_some(position));
+        let [top, left] = [0, 1].map(|axis| positions.clone().flatten().map(|at| at[axis]).fold(f64::MAX, f64::min));
+        positions.map(|position| position.map(|[y, x]| (y - top, x - left))).collect()
+    }
+
+    /// Moves each group so that its tiles typically lie where the pattern puts them.
+    fn join(&mut self, pattern: &Pattern) {
+        let mut misses = BTreeMap::<usize, Vec<[f64; 2]>>::new();
+        for (tile, own) in self.positions.iter().enumerate() {
+            if let Some(wanted) = pattern.position(tile) {
+                misses.entry(self.groups[tile]).or_default().push([wanted[0] - own[0], wanted[1] - own[1]]);
+            }
+        }
+        let median =
+            |misses: &[[f64; 2]], axis: usize| percentile(misses.iter().map(|miss| miss[axis]), 50).unwrap_or(0.0);
+        let moves: BTreeMap<_, _> =
+            misses.iter().map(|(&group, misses)| (group, [median(misses, 0), median(misses, 1)])).collect();
+        let Some(&joined) = moves.keys().next() else { return };
+        for (group, position) in self.groups.iter_mut().zip(&mut self.positions) {
+            if let Some([down, right]) = moves.get(group) {
+                (*group, *position) = (joined, [position[0] + down, position[1] + right]);
+            }
+        }
+    }
+
+    /// Places k tiles without links between two of one group that lie k + 1 steps apart, where a step is what the stage
+    /// moved just before or just after them.
+    fn fill_gaps(&mut self, links: &[Constraint], tolerance: f64) {
+        let mut linked: Vec<usize> = links.iter().flat_map(|link| [link.from, link.to]).collect();
+        linked.sort_unstable();
+        linked.dedup();
+        let step_after: BTreeMap<_, _> =
+            links.iter().filter(|link| link.to == link.from + 1).map(|link| (link.from, link.offset)).collect();
+        for (&before, &after) in linked.iter().zip(linked.iter().skip(1)) {
+            let (start, end) = (self.positions[before], self.positions[after]);
+            let step = [0, 1].map(|axis| (end[axis] - start[axis]) / (after - before) as f64);
+            let mut known = [before.checked_sub(1), Some(after)].into_iter().filter_map(|tile| step_after.get(&tile?));
+            if self.groups[before] == self.groups[after] && known.any(|&known| distance(known, step) <= tolerance) {
+                for tile in before + 1..after {
+                    self.groups[tile] = self.groups[before];
+                    self.positions[tile] = [0, 1].map(|axis| start[axis] + (tile - before) as f64 * step[axis]);
+                }
+            }
+        }
+    }
+}
