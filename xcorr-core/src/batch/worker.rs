@@ -10,7 +10,7 @@ use super::memory::MemoryLimiter;
 use super::queue::Queue;
 use crate::backend::Device;
 use crate::image::Input;
-use crate::matcher::{Card, GroupMatcher, Matcher, Pair, Workers};
+use crate::matcher::{Card, GroupMatcher, InputPair, Matcher, Workers};
 use crate::options::Options;
 use crate::resources::{Parallelism, Threads, wait_until};
 
@@ -116,7 +116,7 @@ impl<'a> Shared<'a> {
 
     fn compute(&self, group: &GroupMatcher<'_>, load: &mut Load<'a>) {
         if !load.pairs.is_empty() && !self.is_stopped() {
-            let pairs = load.pairs.iter().map(|(index, image, template)| Pair {
+            let pairs = load.pairs.iter().map(|(index, image, template)| InputPair {
                 image: &load.images[*image],
                 template,
                 near: self.loader.near(*index),

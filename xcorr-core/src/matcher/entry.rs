@@ -10,7 +10,7 @@ use super::angles::AngleSearch;
 use super::border;
 use super::devices::{Card, Cards, Opener, Warn, Workers};
 use super::group::GroupMatcher;
-use super::region::Pair;
+use super::region::InputPair;
 use super::window::WindowPlan;
 use crate::backend::{Device, FftBackend, Task};
 use crate::cpu::{Cpu, Resolution, screening_bounds};
@@ -245,7 +245,7 @@ impl Matcher {
         image: Image<'_>,
         template: Image<'_>,
         options: &Options,
-        work: impl FnOnce(GroupMatcher<'_>, Pair<'_>) -> Result<T> + Send,
+        work: impl FnOnce(GroupMatcher<'_>, InputPair<'_>) -> Result<T> + Send,
     ) -> Result<T> {
         options.validate()?;
         let cards = self.cards_for(options, || image.pixels().bytes());
@@ -256,13 +256,13 @@ impl Matcher {
             let near = options.near.unwrap_or_default();
             if options.radius.is_none() {
                 let (image, template) = (group.prepare(image, Role::Image)?, group.prepare(template, Role::Template)?);
-                return work(group, Pair { image: &image, template: &template, near });
+                return work(group, InputPair { image: &image, template: &template, near });
             }
             let (image, template) =
                 (PartReader::of_image(image, Role::Image)?, PartReader::of_image(template, Role::Template)?);
             let (plan, loader) = (WindowPlan::new(options, image.shape, template.shape, near)?, group.window_loader());
             let (image, template) = (loader.images(&image, &[plan]).remove(0)?, loader.template(&template, &plan)?);
-            work(group, Pair { image: &image, template: &template, near })
+            work(group, InputPair { image: &image, template: &template, near })
         };
         if is_large {
             self.pool(cards)?.install(|| run(Parallelism { threads: Threads(self.cores), idle_threads: self.cores }))

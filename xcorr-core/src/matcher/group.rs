@@ -9,7 +9,7 @@ use xcorr_simd::SimdLevel;
 use super::angles::AngleSearch;
 use super::answer::{answer, flat};
 use super::devices::{Card, Cards};
-use super::region::Pair;
+use super::region::InputPair;
 use super::window::WindowLoader;
 use crate::backend::{Cell, Device, Task};
 use crate::cpu::Cpu;
@@ -46,13 +46,13 @@ impl GroupMatcher<'_> {
     }
 
     /// Each pair's answer. Neighbours with the same image share its spectrum.
-    pub fn peaks(&self, pairs: &[Pair<'_>]) -> impl Iterator<Item = Result<Peak>> + use<> {
+    pub fn peaks(&self, pairs: &[InputPair<'_>]) -> impl Iterator<Item = Result<Peak>> + use<> {
         // 1. Answer the pairs that need no search, and sort the others by what a task's pairs have in common.
         let mut answers: Vec<Option<Result<Peak>>> = vec![None; pairs.len()];
         let mut searched = Vec::with_capacity(pairs.len());
         let mut image_number = 0;
         for (index, pair) in pairs.iter().enumerate() {
-            let Pair { image, template, .. } = *pair;
+            let InputPair { image, template, .. } = *pair;
             image_number += usize::from(index > 0 && !std::ptr::eq(image, pairs[index - 1].image));
             match pair.region(self.options) {
                 Err(error) => answers[index] = Some(Err(error)),
@@ -141,8 +141,8 @@ impl GroupMatcher<'_> {
         Ok(())
     }
 
-    pub fn surface(&self, pair: Pair<'_>) -> Result<Surface> {
-        let (Pair { image, template, .. }, region) = (pair, pair.region(self.options)?);
+    pub fn surface(&self, pair: InputPair<'_>) -> Result<Surface> {
+        let (InputPair { image, template, .. }, region) = (pair, pair.region(self.options)?);
         let templates = [template];
         let task = Task::new(image, &templates, region, self.options, self.parallelism);
         let scores = match self.options.angle_list() {
@@ -198,6 +198,6 @@ pub fn with_task<T>(
     let prepare = |array, role| Input::new(array, role, false, SimdLevel::best(), Threads::ONE);
     let image = prepare(Image::borrowed(image), Role::Image)?;
     let template = prepare(Image::borrowed(template), Role::Template)?;
-    let region = Pair { image: &image, template: &template, near: (0, 0) }.region(options)?;
+    let region = InputPair { image: &image, template: &template, near: (0, 0) }.region(options)?;
     Ok(work(Task::new(&image, &[&template], region, options, Parallelism::ALONE)))
 }

@@ -19,5 +19,5 @@ pub use self::entry::{Matcher, MatcherBuilder};
 pub(crate) use self::group::GroupMatcher;
 #[doc(hidden)]
 pub use self::group::with_task;
-pub(crate) use self::region::Pair;
+pub(crate) use self::region::InputPair;
 pub(crate) use self::window::WindowPlan;

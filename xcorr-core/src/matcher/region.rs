@@ -9,13 +9,13 @@ const FARTHEST: isize = isize::MAX / 8;
 
 /// An image and a template, and where a search window would be centred.
 #[derive(Clone, Copy)]
-pub(crate) struct Pair<'a> {
+pub(crate) struct InputPair<'a> {
     pub image: &'a Input<'a>,
     pub template: &'a Input<'a>,
     pub near: (isize, isize),
 }
 
-impl Pair<'_> {
+impl InputPair<'_> {
     /// The cells that are searched, on the full surface of the caller's arrays.
     pub fn whole_region(&self, options: &Options) -> Result<Rect> {
         let (image, template) = (self.image.extent.whole, self.template.extent.whole);
