@@ -9,8 +9,7 @@ use std::sync::Arc;
 use memmap2::{MmapMut, MmapRaw};
 use range_alloc::RangeAllocator;
 
-use super::pages::{HUGE_PAGE, PageSize, time_first_touch};
-
+const HUGE_PAGE: usize = 2 << 20;
 /// Pages that are never touched take no memory, but clusters often limit the address space too.
 const ARENA_BYTES: usize = 64 << 20;
 /// Two cache lines, as processors fetch them in pairs.
@@ -20,31 +19,20 @@ const ALIGNMENT: usize = 128;
 struct Arena {
     map: Arc<MmapRaw>,
     ranges: RangeAllocator<usize>,
-    /// Where the huge pages begin that no lot has reached yet.
-    first_fresh: usize,
-    page_size: PageSize,
 }
 
 impl Arena {
     fn new(bytes: usize) -> Option<Self> {
         let map = MmapRaw::from(MmapMut::map_anon(bytes.checked_next_multiple_of(HUGE_PAGE)?).ok()?);
-        let (ranges, page_size) = (RangeAllocator::new(0..map.len()), PageSize::best());
-        page_size.advise(&map);
-        Some(Self { map: Arc::new(map), ranges, first_fresh: 0, page_size })
+        // It is only a hint, which a kernel may refuse.
+        #[cfg(target_os = "linux")]
+        let _ = map.advise(memmap2::Advice::HugePage);
+        Some(Self { ranges: RangeAllocator::new(0..map.len()), map: Arc::new(map) })
     }
 
     fn take(&mut self, bytes: usize) -> Option<Lot> {
         let range = self.ranges.allocate_range(bytes).ok()?;
-        let mut lot = Lot { map: Arc::clone(&self.map), range: range.clone() };
-        if range.end > self.first_fresh {
-            time_first_touch(&mut lot.bytes_mut()[self.first_fresh - range.start..]);
-            self.first_fresh = range.end.next_multiple_of(HUGE_PAGE);
-            if (self.page_size, PageSize::best()) == (PageSize::Huge, PageSize::Small) {
-                self.page_size = PageSize::Small;
-                self.page_size.advise(&self.map);
-            }
-        }
-        Some(lot)
+        Some(Lot { map: Arc::clone(&self.map), range })
     }
 }
 
@@ -98,9 +86,6 @@ impl Arenas {
         own.ranges.free_range(range);
         if !own.ranges.is_empty() {
             return;
-        }
-        if (own.page_size, PageSize::best()) == (PageSize::Small, PageSize::Huge) {
-            return self.arenas.retain(|arena| !is_own(arena));
         }
         let mut idle_bytes = map.len();
         self.arenas.retain(|arena| {

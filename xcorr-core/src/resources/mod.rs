@@ -5,7 +5,6 @@
 mod arena;
 mod buffers;
 mod clock;
-mod pages;
 mod threads;
 
 pub use self::buffers::{Buffer, Buffers};
