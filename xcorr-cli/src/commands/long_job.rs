@@ -102,7 +102,10 @@ impl LongJob {
                 tell(format_args!("interrupted. The finished {}s are written{advice}", self.unit));
                 Ok(Outcome::Interrupted)
             }
-            Err(error) => bail!(explain(&error)),
+            Err(error) => {
+                results.abandon();
+                bail!(explain(&error))
+            }
         }
     }
 }

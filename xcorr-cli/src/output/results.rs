@@ -169,6 +169,13 @@ impl Results {
         Ok(())
     }
 
+    /// Ends a job that failed as a whole. A file that has no rows needs no job file.
+    pub fn abandon(mut self) {
+        if let Some(file) = self.destination.csv_file().filter(|file| !file.holds_data()) {
+            Job::remove(file.path());
+        }
+    }
+
     /// Writes the rest, and leaves the rows in the order of their items.
     pub fn finish(mut self, is_complete: bool) -> Result<()> {
         self.write_rest()?;

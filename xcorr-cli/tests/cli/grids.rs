@@ -33,6 +33,14 @@ fn a_grid_gives_each_blocks_shift() {
 }
 
 #[test]
+fn a_grid_that_fails_as_a_whole_leaves_no_files() {
+    let work = Workspace::new(1, 0, 100);
+    xcorr_io::write_png(&work.path("black.png"), (90, 90), &[0; 90 * 90]).unwrap();
+    work.refuses("grid black.png black.png --block 31 --mask-value 0 -o found.csv", "is masked");
+    assert!(!work.path("found.csv").exists() && !work.path("found.csv.job").exists());
+}
+
+#[test]
 fn an_outlier_is_marked_in_every_format_and_keeps_its_numbers() {
     let work = section_with_a_stray_block(192);
     let grid = format!("{GRID} --block 32 --near 28,44 --radius 8 --filter gauss:0.7");
