@@ -106,6 +106,11 @@ pub enum Error {
     #[error("{0}")]
     Unavailable(String),
 
+    /// The system refused the memory that a pair needs.
+    #[error("there is not enough memory for another {} MiB", bytes.div_ceil(1 << 20))]
+    #[non_exhaustive]
+    OutOfMemory { bytes: usize },
+
     /// The batch was stopped through its [`Cancel`](crate::Cancel).
     #[error("the batch was cancelled")]
     Cancelled,

@@ -13,7 +13,7 @@ use super::resolution::Resolution;
 use super::{screening, unmasked};
 use crate::backend::{Candidates, Cell, Device, Effort, Task};
 use crate::error::BoxError;
-use crate::resources::{into_inner, lock};
+use crate::resources::{into_inner, lock, zeros};
 
 /// Small groups are gathered up to this many pixels, which still fit the cache.
 const PIXELS_PER_CALL: usize = 1 << 17;
@@ -52,7 +52,7 @@ impl Device for Cpu {
 
     fn surface(&self, task: &Task<'_>) -> Result<Option<Vec<f32>>, BoxError> {
         let region = task.region;
-        let scores: Vec<AtomicU32> = (0..region.area()).map(|_| AtomicU32::new(0)).collect();
+        let scores: Vec<AtomicU32> = zeros(region.area()).into_iter().map(AtomicU32::new).collect();
         let store = |cell: Cell, score: f64| {
             let index = (cell.y - region.top) as usize * region.cols + (cell.x - region.left) as usize;
             // Adding 0 turns -0 into 0.

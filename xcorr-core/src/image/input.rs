@@ -15,7 +15,7 @@ use super::stats::{Stats, measure, typical_pixel};
 use crate::error::{Error, Result, Role};
 use crate::image::ImageView;
 use crate::options::Options;
-use crate::resources::Threads;
+use crate::resources::{Threads, catch_out_of_memory, zeroed_array};
 use crate::with_pixels;
 
 /// Evaluates `$body` with `$rows` bound to a [`Input`]'s typed [`Rows`].
@@ -76,9 +76,9 @@ impl<'a> Input<'a> {
     ) -> Result<Self> {
         let shape = image.pixels().shape();
         let copy = with_pixels!(image.pixels(), array => {
-            Rows::new(array).is_none().then(|| Image::owned(array.as_standard_layout().into_owned()))
+            Rows::new(array).is_none().then(|| contiguous(array))
         });
-        let image = copy.unwrap_or(image);
+        let image = copy.unwrap_or(Ok(image))?;
         let stats_of = |part: Rect| {
             let (ys, xs) = part.ranges();
             let pixels = image.pixels().part(ys, xs);
@@ -226,6 +226,12 @@ impl<'a> Input<'a> {
     ) {
         self.pixels().read_f32(level, rect, Narrowing::new(centring, gain), pitch, out);
     }
+}
+
+fn contiguous<P: Pixel>(array: ndarray::ArrayView2<'_, P>) -> Result<Image<'static>> {
+    let mut copy = catch_out_of_memory(|| Ok(zeroed_array(array.dim())))?;
+    copy.assign(&array);
+    Ok(Image::owned(copy))
 }
 
 #[inline(always)]

@@ -6,6 +6,7 @@ use super::pixel::{AsImage, Image, Pixel};
 use crate::error::{Error, Result, Role};
 use crate::image::ImageView;
 use crate::options::Options;
+use crate::resources::zeroed_array;
 use crate::with_pixels;
 
 /// An array with a mask of the same shape, in which non-zero means valid.
@@ -45,14 +46,16 @@ pub(crate) fn with_nan_where_masked(
     let valid = match image.mask() {
         Some(mask) if mask.shape() != shape => return Err(Error::MaskShape { role, shape, mask: mask.shape() }),
         Some(mask) => with_pixels!(mask, mask => non_zero(mask)),
-        None if options.mask_value.is_some() => Array2::from_elem(shape, true),
+        None if options.mask_value.is_some() => !zeroed_array::<bool>(shape),
         None => return Ok(None),
     };
     with_pixels!(image.pixels(), pixels => with_holes(pixels, valid, role, options)).map(Some)
 }
 
 fn non_zero<P: Pixel>(mask: ArrayView2<'_, P>) -> Array2<bool> {
-    mask.as_standard_layout().mapv(|value| value.into().abs() > 0.0)
+    let mut valid = zeroed_array(mask.dim());
+    valid.zip_mut_with(&mask, |valid, &value| *valid = value.into().abs() > 0.0);
+    valid
 }
 
 fn with_holes<P: Pixel>(
@@ -81,18 +84,24 @@ fn with_holes<P: Pixel>(
     }
     // Closing cannot make a number of a NaN.
     let value = |&valid: &bool, &pixel: &P| if valid && pixel.into().is_finite() { pixel.into() } else { f64::NAN };
-    let both = Zip::from(&valid).and(pixels);
     Ok(if P::FITS_F32 {
-        Image::owned(both.map_collect(|v, p| value(v, p) as f32))
+        Image::owned(combined(&valid, pixels, |valid, pixel| value(valid, pixel) as f32))
     } else {
-        Image::owned(both.map_collect(value))
+        Image::owned(combined(&valid, pixels, value))
     })
+}
+
+fn combined<P, R: Pixel>(valid: &Array2<bool>, pixels: ArrayView2<'_, P>, value: impl Fn(&bool, &P) -> R) -> Array2<R> {
+    let mut values = zeroed_array(valid.dim());
+    Zip::from(valid).and(pixels).map_assign_into(&mut values, value);
+    values
 }
 
 /// Spreads `value` by `steps` steps of the 4-neighbour cross: a dilation for true, an erosion for false.
 /// Nothing spreads in from outside, so an erosion does not eat the border.
 fn spread(mask: &mut Array2<bool>, value: bool, steps: usize) {
-    let mut distance = mask.mapv(|pixel| if pixel == value { 0 } else { u32::MAX });
+    let mut distance = zeroed_array(mask.dim());
+    distance.zip_mut_with(mask, |distance, &pixel| *distance = if pixel == value { 0 } else { u32::MAX });
     for axis in [ndarray::Axis(0), ndarray::Axis(1)] {
         for _ in 0..2 {
             distance.accumulate_axis_inplace(axis, |before, here| *here = before.saturating_add(1).min(*here));

@@ -8,7 +8,7 @@ use super::pixel::{AsImage, Image, ImageView, Pixel};
 use crate::error::{Error, Result, Role};
 use crate::filter::Filter;
 use crate::options::Options;
-use crate::resources::Threads;
+use crate::resources::{Threads, catch_out_of_memory};
 use crate::with_pixels;
 
 /// What is known about preprocessed pixels beyond their values.
@@ -38,7 +38,7 @@ pub(crate) fn preprocess<'a>(
     if shape.0 == 0 || shape.1 == 0 {
         return Err(Error::Empty { role, shape });
     }
-    let masked = with_nan_where_masked(&image, role, options)?;
+    let masked = catch_out_of_memory(|| with_nan_where_masked(&image, role, options))?;
     let kind = PixelKind { is_masked: masked.is_some(), is_whole: image.pixels().has_small_integers() };
     let image = masked.unwrap_or(image);
     if options.filters.is_empty() {
@@ -47,7 +47,8 @@ pub(crate) fn preprocess<'a>(
     if !kind.is_masked {
         check_finite(image.pixels(), role)?;
     }
-    let filtered = filter::apply(&options.filters, image.pixels(), kind.is_masked, level, threads);
+    let filtered =
+        catch_out_of_memory(|| Ok(filter::apply(&options.filters, image.pixels(), kind.is_masked, level, threads)))?;
     Ok((Image::owned(filtered), PixelKind { is_whole: false, ..kind }))
 }
 

@@ -5,6 +5,7 @@ use xcorr_simd::{Real, SimdLevel, vectorized};
 
 use super::input::Input;
 use super::pixel::{Image, ImageView, Pixel};
+use crate::resources::zeroed_array;
 use crate::with_pixels;
 
 /// How far the four taps of an axis reach beyond the array, for a position up to half a pixel outside.
@@ -39,8 +40,12 @@ impl Turnable {
         fn bordered<P: Pixel, R: Real>(pixels: ndarray::ArrayView2<'_, P>) -> Array2<R> {
             let (rows, cols) = pixels.dim();
             let nearest = |index: usize, len: usize| index.saturating_sub(BORDER).min(len - 1);
-            let shape = (rows + 2 * BORDER, cols + 2 * BORDER);
-            Array2::from_shape_fn(shape, |(y, x)| R::narrow(pixels[(nearest(y, rows), nearest(x, cols))].into()))
+            let mut bordered = zeroed_array((rows + 2 * BORDER, cols + 2 * BORDER));
+            for (y, mut row) in bordered.rows_mut().into_iter().enumerate() {
+                let source = pixels.row(nearest(y, rows));
+                row.iter_mut().enumerate().for_each(|(x, out)| *out = R::narrow(source[nearest(x, cols)].into()));
+            }
+            bordered
         }
         // Differences of extreme values would overflow in f32, or lose their digits.
         let is_moderate = (1e-18..1e18).contains(&template.stats().mean.unit);
@@ -75,14 +80,16 @@ fn turned<R: Real>(bordered: &Array2<R>, degrees: f64, margin: (usize, usize), l
     };
     let (height, width) = (rows + 2 * margin.0, cols + 2 * margin.1);
     let centre = |len: usize| (len - 1) as f64 / 2.0;
-    let mut frame = vec![R::narrow(f64::NAN); height * width];
-    vectorized!(level, _ => for (y, row) in frame.chunks_exact_mut(width).enumerate() {
+    let mut frame = zeroed_array((height, width));
+    let all_rows = frame.as_slice_mut().expect("a new array is contiguous");
+    vectorized!(level, _ => for (y, row) in all_rows.chunks_exact_mut(width).enumerate() {
+        row.fill(R::narrow(f64::NAN));
         for (index, run) in row.chunks_mut(RUN).enumerate() {
             let (down, right) = (y as f64 - centre(height), (index * RUN) as f64 - centre(width));
             source.sample((centre(rows) + down * cos + right * sin, centre(cols) + right * cos - down * sin), run);
         }
     });
-    Array2::from_shape_vec((height, width), frame).expect("it has that many pixels")
+    frame
 }
 
 struct Unturned<'a, R> {

@@ -18,7 +18,7 @@ use crate::exact::Scorer;
 use crate::image::{AsImage, Image, Input};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, Stage, Threads, lock};
+use crate::resources::{Parallelism, Stage, Threads, lock, zeros};
 
 /// A task, and for each of its templates the place for the answer.
 type OpenTask<'a> = (Task<'a>, &'a [OnceLock<Peak>]);
@@ -154,7 +154,7 @@ impl GroupMatcher<'_> {
                 turned.map(|turned| self.scores(search.task_with(&[&turned])))
             }
         };
-        let scores = scores.unwrap_or_else(|| vec![0.0; region.area()]);
+        let scores = scores.unwrap_or_else(|| zeros(region.area()));
         let scores = Array2::from_shape_vec(region.shape(), scores).expect("a surface has its region's shape");
         let first = pair.whole_region(self.options)?;
         Ok(Surface { scores, origin: (first.top as usize, first.left as usize) })

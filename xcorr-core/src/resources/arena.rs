@@ -19,6 +19,8 @@ const ALIGNMENT: usize = 128;
 struct Arena {
     map: Arc<MmapRaw>,
     ranges: RangeAllocator<usize>,
+    /// How far its pages may have been touched, and so take memory.
+    touched: usize,
 }
 
 impl Arena {
@@ -27,12 +29,18 @@ impl Arena {
         // It is only a hint, which a kernel may refuse.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
-        Some(Self { ranges: RangeAllocator::new(0..map.len()), map: Arc::new(map) })
+        Some(Self { ranges: RangeAllocator::new(0..map.len()), map: Arc::new(map), touched: 0 })
     }
 
     fn take(&mut self, bytes: usize) -> Option<Lot> {
         let range = self.ranges.allocate_range(bytes).ok()?;
+        self.touched = self.touched.max(range.end.next_multiple_of(HUGE_PAGE));
         Some(Lot { map: Arc::clone(&self.map), range })
+    }
+
+    /// Whether it is in use, or fits into the `room` for idle memory, which it then takes.
+    fn may_stay(&self, room: &mut usize) -> bool {
+        !self.ranges.is_empty() || room.checked_sub(self.touched).map(|left| *room = left).is_some()
     }
 }
 
@@ -84,17 +92,15 @@ impl Arenas {
         let is_own = |arena: &Arena| Arc::ptr_eq(&arena.map, &map);
         let own = self.arenas.iter_mut().find(|arena| is_own(arena)).expect("an arena is kept while it is in use");
         own.ranges.free_range(range);
-        if !own.ranges.is_empty() {
-            return;
+        if own.ranges.is_empty() {
+            let mut room = self.most_idle_bytes.saturating_sub(own.touched);
+            self.arenas.retain(|arena| is_own(arena) || arena.may_stay(&mut room));
         }
-        let mut idle_bytes = map.len();
-        self.arenas.retain(|arena| {
-            if is_own(arena) || !arena.ranges.is_empty() {
-                return true;
-            }
-            idle_bytes += arena.map.len();
-            idle_bytes <= self.most_idle_bytes
-        });
+    }
+
+    /// Unmaps the empty arenas that do not fit into `room`, and takes the others from it.
+    pub fn release_beyond(&mut self, room: &mut usize) {
+        self.arenas.retain(|arena| arena.may_stay(room));
     }
 }
 

@@ -1,6 +1,5 @@
 //! Large buffers that are reused, so that the steady state has no page faults.
 
-use std::alloc::{Layout, handle_alloc_error};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use bytemuck::{Pod, Zeroable};
 use xcorr_simd::{F32x8, Lanes};
 
+use super::allocation::out_of_memory;
 use super::arena::{Arenas, Lot};
 use super::threads::lock;
 
@@ -85,9 +85,14 @@ impl Buffers {
         Self { per_thread: (0..threads.max(1)).map(new_home).collect() }
     }
 
-    /// A buffer of `len` arbitrary values, aligned to 64 bytes.
+    /// Gives the memory that is not in use back to the system, but for about `kept_bytes` over all threads.
+    pub fn release_beyond(&self, mut kept_bytes: usize) {
+        self.per_thread.iter().for_each(|home| lock(home).arenas.release_beyond(&mut kept_bytes));
+    }
+
+    /// A buffer of `len` arbitrary values, aligned to 64 bytes. If there is no memory for it, the pair fails.
     pub fn take<T: Pod>(&self, len: usize) -> Buffer<T> {
-        self.try_take(len).unwrap_or_else(|| handle_alloc_error(Layout::array::<T>(len).unwrap_or(Layout::new::<T>())))
+        self.try_take(len).unwrap_or_else(|| out_of_memory::<T>(len))
     }
 
     /// Like [`Self::take`], or `None` if the system has no memory for it.

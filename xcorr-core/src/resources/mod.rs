@@ -1,12 +1,14 @@
-//! Memory and threads: buffers that are reused, and ways to split a loop among the threads of a pool.
+//! Memory and threads: buffers that are reused, allocations that may fail, pools, and loops that are split in them.
 //!
-//! Nothing here knows about images or scores. This folder uses only `simd`.
+//! Nothing here knows about images or scores. This folder uses only `simd` and the errors.
 
+mod allocation;
 mod arena;
 mod buffers;
 mod clock;
 mod threads;
 
+pub(crate) use self::allocation::{catch_out_of_memory, zeroed_array, zeros};
 pub use self::buffers::{Buffer, Buffers};
 pub(crate) use self::clock::StageGuard;
 pub use self::clock::{Stage, StageClock};

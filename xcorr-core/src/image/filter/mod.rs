@@ -20,7 +20,7 @@ use self::patch::{Patch, Workspace};
 use super::pixel::ImageView;
 use super::rect::Rect;
 use crate::filter::Filter;
-use crate::resources::Threads;
+use crate::resources::{Threads, zeroed_array};
 
 /// The (rows, columns) of a tile, unless the filters are so wide that its margin would outweigh it.
 const TILE: (usize, usize) = (96, 256);
@@ -47,7 +47,7 @@ pub(crate) fn apply(
     threads: Threads,
 ) -> Array2<f32> {
     let (rows, cols) = pixels.shape();
-    let mut filtered = Array2::zeros((rows, cols));
+    let mut filtered = zeroed_array((rows, cols));
     if filtered.is_empty() {
         return filtered;
     }

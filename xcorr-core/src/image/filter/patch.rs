@@ -1,11 +1,11 @@
 //! Rectangles of `f64` pixels, which the filters read and write.
 
-use bytemuck::Zeroable;
 use ndarray::{ArrayView2, ShapeBuilder};
 use xcorr_simd::{F64x4, Lanes, SimdLevel, vectorized};
 
 use crate::image::pixel::{ImageView, Pixel};
 use crate::image::rect::Rect;
+use crate::resources::zeros;
 use crate::with_pixels;
 
 /// The filters compute up to this many neighbours in a row at once. Rows are padded so that they always can.
@@ -98,7 +98,9 @@ impl Workspace {
         let pitch = rect.cols.next_multiple_of(RUN) + LINE;
         let mut lines = self.spare.pop().unwrap_or_default();
         let needed = (rect.rows * pitch + RUN) / LINE;
-        lines.resize(needed.max(lines.len()), Lanes::zeroed());
+        if lines.len() < needed {
+            lines = zeros(needed);
+        }
         Patch { rect, pitch, lines }
     }
 
