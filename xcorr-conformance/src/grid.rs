@@ -232,11 +232,18 @@ fn damage_fails_only_the_blocks_that_touch_it(builder: Builder<'_>) {
 }
 
 fn a_cancelled_grid_delivers_what_it_finished(builder: Builder<'_>) {
-    // The limit makes each block a panel, and a worker can be only a few panels ahead of the caller.
+    // The limit makes each block a panel. The worker is held up at one of them until the caller has cancelled.
     let (matcher, cancel) = (builder().workers(1).memory_limit(1 << 10).build(), Cancel::new());
     let (fixed, moving) = neighbouring_sections(20, (128, 128));
     let (mut received, mut progress) = (0, (0, 0));
-    let grid = matcher.grid(&fixed, &moving, 16).radius(4).only(|index| index % 8 > 0).cancel_with(&cancel);
+    let caller = std::thread::current().id();
+    let is_chosen = |index: usize| {
+        while index == 20 && std::thread::current().id() != caller && !cancel.is_cancelled() {
+            std::thread::yield_now();
+        }
+        !index.is_multiple_of(8)
+    };
+    let grid = matcher.grid(&fixed, &moving, 16).radius(4).only(is_chosen).cancel_with(&cancel);
     let outcome = grid.on_progress(|now| progress = (now.done, now.total)).for_each(|index, block| {
         assert_eq!((index, status_and_shift(&block)), (block.index, (Status::Ok, (2.0, 3.0))));
         received += 1;

@@ -5,8 +5,8 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
-use crate::error::{Error, Result};
-use crate::resources::lock;
+use crate::error::Result;
+use crate::resources::lock_helping;
 
 /// A loaded array in a worker's hands.
 pub(super) enum Loaded<T> {
@@ -30,15 +30,8 @@ struct Slot<T> {
     uses_left: usize,
     /// Set while the allowance has room for it.
     kept: Option<Arc<T>>,
-    /// Finds it for as long as any worker has it.
-    in_use: Weak<T>,
-    failure: Option<Error>,
-}
-
-impl<T> Slot<T> {
-    fn new(uses: usize) -> Self {
-        Self { uses_left: uses, kept: None, in_use: Weak::new(), failure: None }
-    }
+    /// Finds it for as long as any worker has it, or says why it cannot be loaded.
+    in_use: Result<Weak<T>>,
 }
 
 pub(super) struct Cache<T> {
@@ -50,32 +43,24 @@ pub(super) struct Cache<T> {
 
 impl<T> Cache<T> {
     /// `uses` lists an id once for each time that it will be taken.
-    pub fn new(uses: impl Iterator<Item = usize>, allowance: usize, pixel_bytes: fn(&T) -> usize) -> Self {
-        let mut uses: Vec<usize> = uses.collect();
+    pub fn new(mut uses: Vec<usize>, allowance: usize, pixel_bytes: fn(&T) -> usize) -> Self {
         uses.sort_unstable();
         let repeated = uses.chunk_by(|a, b| a == b).filter(|uses| uses.len() > 1);
-        let slots = repeated.map(|uses| (uses[0], Mutex::new(Slot::new(uses.len()))));
+        let slot = |uses_left| Mutex::new(Slot { uses_left, kept: None, in_use: Ok(Weak::new()) });
+        let slots = repeated.map(|uses| (uses[0], slot(uses.len())));
         Self { slots: slots.collect(), allowance: AtomicUsize::new(allowance), pixel_bytes }
     }
 
     /// The array with this id. `load` is called unless it is at hand, and is told whether it will be used again.
     pub fn take(&self, id: usize, load: impl FnOnce(bool) -> Result<T>) -> Result<Loaded<T>> {
         let Some(slot) = self.slots.get(&id) else { return load(false).map(Loaded::Own) };
-        // Loading under the lock makes the others wait for this copy instead of reading their own.
-        let mut slot = lock(slot);
-        let array = match (&slot.failure, slot.in_use.upgrade()) {
-            (Some(failure), _) => Err(failure.clone()),
-            (None, Some(array)) => Ok(array),
-            (None, None) => load(true).map(Arc::new),
-        };
-        match &array {
-            Ok(array) => {
-                slot.in_use = Arc::downgrade(array);
-                if slot.kept.is_none() && self.reserve(self.bytes(array)) {
-                    slot.kept = Some(Arc::clone(array));
-                }
-            }
-            Err(failure) => slot.failure = Some(failure.clone()),
+        // Loading under the lock makes the others help with this copy instead of reading their own.
+        let mut slot = lock_helping(slot);
+        let at_hand = slot.in_use.as_ref().map(Weak::upgrade).map_err(Clone::clone);
+        let array = at_hand.transpose().unwrap_or_else(|| load(true).map(Arc::new));
+        slot.in_use = array.as_ref().map(Arc::downgrade).map_err(Clone::clone);
+        if slot.kept.is_none() {
+            slot.kept = array.as_ref().ok().filter(|array| self.reserve(self.bytes(array))).cloned();
         }
         self.count_use(&mut slot);
         array.map(Loaded::Shared)
@@ -84,14 +69,14 @@ impl<T> Cache<T> {
     /// Gives up one use without loading.
     pub fn skip(&self, id: usize) {
         if let Some(slot) = self.slots.get(&id) {
-            self.count_use(&mut lock(slot));
+            self.count_use(&mut lock_helping(slot));
         }
     }
 
     fn count_use(&self, slot: &mut Slot<T>) {
         slot.uses_left -= 1;
         if slot.uses_left == 0
-            && let Some(array) = std::mem::replace(slot, Slot::new(0)).kept
+            && let Some(array) = slot.kept.take()
         {
             self.allowance.fetch_add(self.bytes(&array), Ordering::Relaxed);
         }

@@ -1,44 +1,31 @@
 //! Many pairs: grouped by image, shared among workers, and reported to the calling thread.
 //!
-//! Two sources and a list of pairs go in, and an answer for each pair comes out. Workers take groups from one queue,
-//! load their pixels, and hand them to `matcher`. This folder may use all but `jobs`.
+//! Two sources and a list of pairs go in, and an answer for each pair comes out. The pairs are sorted into runs
+//! (`queue`), which the `scheduler` deals out under the memory limit (`limiter`), as it does a grid's panels. A worker
+//! (`loader`) reads a run's pixels (`side`, `cache`), and hands them to `matcher` as a `group`. This folder may use all
+//! but `jobs`.
 
-mod answers;
 mod cache;
 mod cancel;
+mod group;
+mod limiter;
 mod loader;
-mod memory;
 mod queue;
-mod worker;
+mod scheduler;
+mod side;
 
-use self::answers::AnswerQueue;
 pub use self::cancel::Cancel;
+pub(crate) use self::limiter::{Need, search_bytes};
 use self::loader::Loader;
-use self::memory::MemoryLimiter;
 use self::queue::Queue;
-use self::worker::Shared;
-use crate::error::{Error, Result};
+pub use self::scheduler::Progress;
+pub(crate) use self::scheduler::{Schedule, Worker};
+use self::side::Side;
+use crate::error::{Error, Result, Role};
 use crate::image::Source;
 use crate::matcher::{Card, Matcher};
 use crate::options::Options;
 use crate::peak::Peak;
-
-/// How far a batch is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Progress {
-    /// The pairs answered so far, errors included.
-    pub done: usize,
-    /// All pairs.
-    pub total: usize,
-}
-
-impl Progress {
-    /// For a job that reports on several batches as one.
-    pub fn new(done: usize, total: usize) -> Self {
-        Self { done, total }
-    }
-}
 
 /// A batch that is ready to run; see [`Matcher::batch`].
 #[must_use = "a batch does nothing until it is run"]
@@ -62,31 +49,21 @@ impl Matcher {
         templates: impl Source + 'a,
         pairs: &'a [(usize, usize)],
     ) -> Batch<'a> {
-        Batch::new(self, Box::new(images), Box::new(templates), pairs)
+        Batch {
+            matcher: self,
+            images: Box::new(images),
+            templates: Box::new(templates),
+            pairs,
+            near: None,
+            options: Options::new(),
+            group: true,
+            cancel: Cancel::new(),
+            on_progress: Box::new(|_| {}),
+        }
     }
 }
 
 impl<'a> Batch<'a> {
-    pub(crate) fn new(
-        matcher: &'a Matcher,
-        images: Box<dyn Source + 'a>,
-        templates: Box<dyn Source + 'a>,
-        pairs: &'a [(usize, usize)],
-    ) -> Self {
-        let (options, cancel) = (Options::new(), Cancel::new());
-        Self {
-            matcher,
-            images,
-            templates,
-            pairs,
-            near: None,
-            options,
-            group: true,
-            cancel,
-            on_progress: Box::new(|_| {}),
-        }
-    }
-
     /// Sets what is computed.
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
@@ -127,53 +104,38 @@ impl<'a> Batch<'a> {
     /// Computes every pair, and hands each answer with its pair's index to `receive` as soon as it is known.
     ///
     /// `receive` runs on the calling thread. If the batch is cancelled, it still gets all that was finished.
-    pub fn for_each(mut self, mut receive: impl FnMut(usize, Result<Peak>)) -> Result<()> {
+    pub fn for_each(self, mut receive: impl FnMut(usize, Result<Peak>)) -> Result<()> {
+        self.deliver_to(&mut receive)
+    }
+
+    fn deliver_to(mut self, receive: &mut dyn FnMut(usize, Result<Peak>)) -> Result<()> {
         self.options.validate()?;
         let (matcher, total) = (self.matcher, self.pairs.len());
         if self.near.is_some_and(|near| near.len() != total || self.options.radius.is_none()) {
             return Err(Error::invalid("near", format!("given for each of the {total} pairs, together with a radius")));
         }
-        let (cards, near) = (self.cards(), self.near.unwrap_or_default());
-        let pool = matcher.pool(cards)?;
-        let workers = matcher.workers_with(cards);
-        let queue = Queue::new(self.pairs, self.group, workers.cpu_is_reserve);
-        let cache_bytes = matcher.memory_limit.map_or(128 << 20, |limit| limit / 16);
-        let shared = Shared {
-            matcher,
-            cards,
-            options: &self.options,
-            workers,
-            threads: pool.current_num_threads(),
-            loader: Loader::new(
-                [&*self.images, &*self.templates],
-                &queue,
-                near,
-                &self.options,
-                (cache_bytes, matcher.cpu.work_bytes / 2),
-            ),
+        let (cards, options) = (self.cards(), &self.options);
+        let queue = Queue::new(self.pairs, self.group, matcher.workers_with(cards).cpu_is_reserve);
+        let schedule = Schedule { matcher, cards, options, cancel: &self.cancel, units: queue.runs(), total };
+        let cache_bytes = matcher.cpu.memory_limit.map_or(128 << 20, |limit| limit / 16);
+        let side = |source, role, uses| Side::new(source, role, options, uses, cache_bytes);
+        let loader = Loader {
+            images: side(&*self.images, Role::Image, (0..queue.runs()).map(|run| queue.image(run)).collect()),
+            templates: side(&*self.templates, Role::Template, self.pairs.iter().map(|pair| pair.1).collect()),
             queue,
-            limiter: matcher.memory_limit.map(|limit| MemoryLimiter::new(limit / 2)),
-            answers: AnswerQueue::new(workers.total()),
-            cancel: &self.cancel,
+            near: self.near.unwrap_or_default(),
+            options,
         };
 
         let (mut done, mut on_borders) = (0, 0);
-        pool.in_place_scope(|scope| {
-            scope.spawn_broadcast(|_, thread| {
-                if thread.index() < workers.total() {
-                    shared.work(thread.index());
-                }
-            });
-            shared.answers.drain(|answers| {
-                done += answers.len();
-                on_borders +=
-                    answers.iter().flat_map(|(_, answer)| answer).filter(|peak| peak.on_bright_border).count();
-                answers.drain(..).for_each(|(index, answer)| receive(index, answer));
-                (self.on_progress)(Progress { done, total });
-            });
-        });
-        matcher.warn_of_borders(on_borders, done, &self.options);
-        if done == total { Ok(()) } else { Err(Error::Cancelled) }
+        let mut count_and_receive = |(index, answer): (usize, Result<Peak>)| {
+            done += 1;
+            on_borders += usize::from(answer.as_ref().is_ok_and(|peak| peak.on_bright_border));
+            receive(index, answer);
+        };
+        let outcome = schedule.run(&|worker| loader.work(worker), &mut count_and_receive, &mut *self.on_progress);
+        matcher.warn_of_borders(on_borders, done, options);
+        outcome
     }
 
     fn cards(&self) -> &'a [Card] {

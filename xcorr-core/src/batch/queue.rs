@@ -1,7 +1,5 @@
 //! The order in which pairs are handed out.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 /// Enough templates to repay an image's transform; more would only unbalance the workers.
 const CPU_GROUP: usize = 32;
 /// On a card, a run also repays an upload.
@@ -13,7 +11,6 @@ pub(super) struct Queue<'a> {
     order: Vec<usize>,
     /// Where each run starts in `order`, and where the last one ends.
     bounds: Vec<usize>,
-    next: AtomicUsize,
 }
 
 impl<'a> Queue<'a> {
@@ -31,27 +28,20 @@ impl<'a> Queue<'a> {
                 bounds.push(end);
             }
         }
-        Self { pairs, order, bounds, next: AtomicUsize::new(0) }
+        Self { pairs, order, bounds }
+    }
+
+    pub fn runs(&self) -> usize {
+        self.bounds.len() - 1
     }
 
     /// The indices of a run's pairs.
-    pub fn run(&self, number: usize) -> Option<&[usize]> {
-        Some(&self.order[*self.bounds.get(number)?..*self.bounds.get(number + 1)?])
+    pub fn run(&self, number: usize) -> &[usize] {
+        &self.order[self.bounds[number]..self.bounds[number + 1]]
     }
 
-    /// Each run's image.
-    pub fn images(&self) -> impl Iterator<Item = usize> {
-        self.bounds[..self.bounds.len() - 1].iter().map(|&start| self.pairs[self.order[start]].0)
-    }
-
-    /// Takes the next run, with its number.
-    pub fn take(&self) -> Option<(usize, &[usize])> {
-        let number = self.next.fetch_add(1, Ordering::Relaxed);
-        Some((number, self.run(number)?))
-    }
-
-    /// The number of runs that nobody has taken.
-    pub fn waiting(&self) -> usize {
-        (self.bounds.len() - 1).saturating_sub(self.next.load(Ordering::Relaxed))
+    /// The id of a run's image.
+    pub fn image(&self, number: usize) -> usize {
+        self.pairs[self.run(number)[0]].0
     }
 }

@@ -29,6 +29,7 @@ pub use self::masks::Masked;
 pub(crate) use self::parts::{Area, PartReader, load_whole};
 pub use self::pixel::{AsImage, Image, ImageView, Pixel};
 pub use self::preprocess::filter_alone;
+pub(crate) use self::preprocess::preprocessing_margin;
 pub use self::rect::Rect;
 pub use self::rows::Rows;
 pub use self::source::Source;

@@ -1,9 +1,8 @@
 //! The entry point: a backend with its threads, plans and buffers.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use xcorr_simd::SimdLevel;
 
 use super::angles::AngleSearch;
@@ -18,19 +17,20 @@ use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, PartReader};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, StageClock, Threads, lock};
+use crate::resources::{Parallelism, Pools, StageClock, Threads, catch_out_of_memory};
 
 const MOST_WORKERS: usize = 4096;
 
 /// Finds templates in images. Keep one for many calls: it holds on to its threads, plans and buffers.
+///
+/// It may be called from several threads at once, from a rayon pool, and from its own sources and callbacks. A batch or
+/// grid that starts while others run gets threads of its own, but fewer: the second half as many, the third a third.
 pub struct Matcher {
     pub(crate) cpu: Cpu,
-    pub(crate) memory_limit: Option<usize>,
+    pub(crate) pools: Pools,
     cards: Cards,
     workers: Option<usize>,
     cores: usize,
-    /// With the id of the process that started it, since threads do not survive a fork.
-    pool: Mutex<Option<(u32, Arc<ThreadPool>)>>,
 }
 
 /// Sets up a [`Matcher`].
@@ -53,7 +53,7 @@ impl MatcherBuilder {
         Self { workers: Some(workers.min(MOST_WORKERS)).filter(|&workers| workers > 0), ..self }
     }
 
-    /// Keeps a batch's pixels and working buffers near this many bytes, by smaller tiles and fewer groups at once.
+    /// Keeps a job's pixels and working buffers near this many bytes, by smaller tiles and fewer pairs at once.
     ///
     /// A pair that needs more than the limit runs alone.
     pub fn memory_limit(self, bytes: impl Into<Option<usize>>) -> Self {
@@ -100,11 +100,10 @@ impl MatcherBuilder {
         cpu.clock = self.clock;
         Matcher {
             cpu,
-            memory_limit: self.memory_limit,
+            pools: Pools::default(),
             cards: Cards::new(self.openers, self.least_device_bytes.saturating_mul(cores), self.warn),
             workers: self.workers,
             cores,
-            pool: Mutex::default(),
         }
     }
 }
@@ -145,9 +144,9 @@ impl Matcher {
         self.on_pair(Image::borrowed(image), Image::borrowed(template), options, |group, pair| group.surface(pair))
     }
 
-    /// Runs `work` so that its rayon loops use this matcher's threads. It must not run a batch.
+    /// Runs `work` so that its rayon loops use this matcher's threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
-        Ok(self.pool(&[])?.install(work))
+        Ok(self.pools.shared(self.cores)?.install(work))
     }
 
     /// For the tests of screening: its upper bound at each cell of the region, for patches of this side.
@@ -171,6 +170,12 @@ impl Matcher {
                 }
             })
         })
+    }
+
+    /// Gives the buffers of a large call back to the system. What stays is enough to make ordinary calls quick.
+    #[doc(hidden)]
+    pub fn release_large_buffers(&self) {
+        self.cpu.buffers.release_beyond((96 << 20) + self.cores * (4 << 20));
     }
 
     /// One line that names the backend, devices and workers of a large job.
@@ -225,21 +230,6 @@ impl Matcher {
         GroupMatcher { cpu: &self.cpu, all_cards: &self.cards, cards, worker, options, parallelism }
     }
 
-    /// A pool with a thread for every worker.
-    pub(crate) fn pool(&self, cards: &[Card]) -> Result<Arc<ThreadPool>> {
-        let threads = self.workers_with(cards).total();
-        let mut slot = lock(&self.pool);
-        match slot.take() {
-            // Dropping it would signal threads that this process does not have.
-            Some((process, pool)) if process != std::process::id() => std::mem::forget(pool),
-            Some(kept) if kept.1.current_num_threads() >= threads => return Ok(Arc::clone(&slot.insert(kept).1)),
-            _ => {}
-        }
-        let pool = ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("xcorr-{index}")).build();
-        let pool = pool.map_err(|cause| Error::Unavailable(format!("cannot start {threads} threads: {cause}")))?;
-        Ok(Arc::clone(&slot.insert((std::process::id(), Arc::new(pool))).1))
-    }
-
     fn on_pair<T: Send>(
         &self,
         image: Image<'_>,
@@ -265,9 +255,10 @@ impl Matcher {
             work(group, InputPair { image: &image, template: &template, near })
         };
         if is_large {
-            self.pool(cards)?.install(|| run(Parallelism { threads: Threads(self.cores), idle_threads: self.cores }))
+            let all = Parallelism { threads: Threads(self.cores), idle_threads: self.cores };
+            self.pools.shared(self.workers_with(cards).total())?.install(|| catch_out_of_memory(|| run(all)))
         } else {
-            run(Parallelism::ALONE)
+            catch_out_of_memory(|| run(Parallelism::ALONE))
         }
     }
 }

@@ -14,7 +14,7 @@ mod region;
 mod window;
 
 pub(crate) use self::answer::answer;
-pub(crate) use self::devices::{Card, Workers};
+pub(crate) use self::devices::Card;
 pub use self::entry::{Matcher, MatcherBuilder};
 pub(crate) use self::group::GroupMatcher;
 #[doc(hidden)]

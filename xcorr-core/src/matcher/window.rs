@@ -15,8 +15,8 @@ pub(crate) struct WindowPlan {
     /// The image's pixels that the window touches. They give its mean and deviation.
     touched: Rect,
     /// Those and the next ones, if a peak's neighbours are to be measured.
-    image: Rect,
-    template: Rect,
+    pub image: Rect,
+    pub template: Rect,
 }
 
 impl WindowPlan {
@@ -38,11 +38,6 @@ impl WindowPlan {
         let template =
             if needs_whole { Rect::of(template) } else { cells.grown(rim).template_on_image(template, image) };
         Ok(Self { touched, image: touched.grown(rim).intersect(Rect::of(image)), template })
-    }
-
-    /// The pixels of the image and of the template that will be held.
-    pub fn pixels(&self) -> (usize, usize) {
-        (self.image.area(), self.template.area())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Splitting work among the threads of the current pool.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
 use std::time::Duration;
 
 use ndarray::{ArrayViewMut2, Axis};
@@ -68,32 +68,19 @@ impl Threads {
     }
 
     /// Calls `work` on runs of whole units of an array's columns, each with its first column.
-    pub(crate) fn columns<T: Send>(self, array: ArrayViewMut2<'_, T>, unit: usize, work: ColumnWork<'_, T>) {
-        split_columns(self.parts(), 0, array, unit, work);
+    pub(crate) fn columns<T: Send>(self, mut array: ArrayViewMut2<'_, T>, unit: usize, work: ColumnWork<'_, T>) {
+        if self == Self::ONE {
+            return work(0, array);
+        }
+        let width = array.ncols().div_ceil(self.parts()).max(1).next_multiple_of(unit);
+        let mut runs: SmallVec<[_; 8]> = array.axis_chunks_iter_mut(Axis(1), width).collect();
+        split(runs.len(), 0..runs.len(), &mut runs, 1, &|indices, runs| {
+            indices.zip(runs).for_each(|(index, run)| work(index * width, run.view_mut()));
+        });
     }
 }
 
 type ColumnWork<'a, T> = &'a (dyn Fn(usize, ArrayViewMut2<'_, T>) + Sync);
-
-fn split_columns<T: Send>(
-    parts: usize,
-    left: usize,
-    array: ArrayViewMut2<'_, T>,
-    unit: usize,
-    work: ColumnWork<'_, T>,
-) {
-    let units = array.ncols() / unit;
-    let parts = parts.min(units);
-    if parts <= 1 {
-        return work(left, array);
-    }
-    let middle = units * (parts / 2) / parts * unit;
-    let (first, second) = array.split_at(Axis(1), middle);
-    rayon::join(
-        || split_columns(parts / 2, left, first, unit, work),
-        || split_columns(parts - parts / 2, left + middle, second, unit, work),
-    );
-}
 
 type Work<'a, T> = &'a (dyn Fn(Range<usize>, &mut [T]) + Sync);
 
@@ -113,9 +100,25 @@ pub(crate) fn split<T: Send>(parts: usize, units: Range<usize>, data: &mut [T], 
 
 /// Waits on a thread of the pool, and meanwhile helps the other threads with their loops.
 pub(crate) fn wait_until(mut is_ready: impl FnMut() -> bool) {
+    let mut idle_rounds = 0;
     while !is_ready() {
-        if rayon::yield_now() != Some(rayon::Yield::Executed) {
-            std::thread::sleep(Duration::from_micros(500));
+        idle_rounds = if rayon::yield_now() == Some(rayon::Yield::Executed) { 0 } else { idle_rounds + 1 };
+        // Most waits are over within microseconds, and the long ones should not keep a core busy.
+        match idle_rounds {
+            0 => {}
+            1..16 => std::thread::yield_now(),
+            _ => std::thread::sleep(Duration::from_micros(50 * (idle_rounds - 15).min(10))),
+        }
+    }
+}
+
+/// Like [`lock`], for a mutex whose holder may have loops to help with.
+pub(crate) fn lock_helping<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    loop {
+        match mutex.try_lock() {
+            Ok(guard) => return guard,
+            Err(TryLockError::Poisoned(poisoned)) => return poisoned.into_inner(),
+            Err(TryLockError::WouldBlock) => wait_until(|| !matches!(mutex.try_lock(), Err(TryLockError::WouldBlock))),
         }
     }
 }

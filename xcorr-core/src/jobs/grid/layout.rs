@@ -103,17 +103,6 @@ pub(super) struct Panel {
     pub cols: Range<usize>,
 }
 
-impl Panel {
-    pub fn count(&self) -> usize {
-        self.rows.len() * self.cols.len()
-    }
-
-    /// The panel cut in two.
-    pub fn halves(&self) -> Panels {
-        Panels::new(self.clone(), (self.rows.len(), self.cols.len()), 2)
-    }
-}
-
 /// A panel is cut between its columns only once it is this many times as wide as it is tall.
 const WIDE_PANEL: usize = 4;
 
@@ -145,18 +134,14 @@ impl Panels {
     }
 
     /// The panel with this number, in row-major order.
-    pub fn get(&self, number: usize) -> Option<Panel> {
+    pub fn get(&self, number: usize) -> Panel {
         let part = |whole: &Range<usize>, part: usize, parts: usize| {
             whole.start + whole.len() * part / parts..whole.start + whole.len() * (part + 1) / parts
         };
-        (number < self.count()).then(|| Panel {
+        Panel {
             rows: part(&self.whole.rows, number / self.across, self.down),
             cols: part(&self.whole.cols, number % self.across, self.across),
-        })
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = Panel> {
-        (0..).map_while(|number| self.get(number))
+        }
     }
 }
 
@@ -179,11 +164,12 @@ mod tests {
         let whole = layout.panel_around(0..layout.count()).unwrap();
         for (largest, fewest) in [((100, 100), 1), ((5, 7), 1), ((100, 100), 13), ((1, 100), 50), ((9, 9), 10_000)] {
             let panels = Panels::new(whole.clone(), largest, fewest);
-            assert!(panels.count() >= fewest.min(layout.count()));
+            let panels: Vec<Panel> = (0..panels.count()).map(|number| panels.get(number)).collect();
+            assert!(panels.len() >= fewest.min(layout.count()));
             assert!(panels.iter().all(|Panel { rows, cols }| {
                 (1..=largest.0).contains(&rows.len()) && (1..=largest.1).contains(&cols.len())
             }));
-            let mut indices: Vec<usize> = panels.iter().flat_map(|panel| layout.indices(&panel)).collect();
+            let mut indices: Vec<usize> = panels.iter().flat_map(|panel| layout.indices(panel)).collect();
             indices.sort_unstable();
             assert!(indices.into_iter().eq(0..layout.count()));
         }

@@ -1,7 +1,7 @@
 //! Matching each block of one image near its own place in another.
 //!
 //! Two images go in, and a shift for each block comes out. The blocks (`layout`) are grouped into *panels*, which
-//! workers take one at a time (`workers`). A worker reads only the two rectangles that its panel needs (`section`),
+//! workers take one at a time (`job`). A worker reads only the two rectangles that its panel needs (`section`),
 //! so memory does not grow with the images. It then matches the panel's blocks (`panel`), each over its own range of
 //! shifts (`search`), and together where that saves work (`sharing`). `outliers` compares the finished shifts with
 //! each other.
@@ -14,7 +14,6 @@ mod panel;
 mod search;
 mod section;
 mod sharing;
-mod workers;
 
 pub use self::block::Block;
 use self::job::Job;
@@ -22,8 +21,7 @@ pub use self::layout::GridLayout;
 pub use self::outliers::grid_outliers;
 use self::search::Shifts;
 use self::section::Section;
-use self::workers::Workers;
-use crate::batch::{Cancel, Progress};
+use crate::batch::{Cancel, Progress, Schedule, Worker};
 use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, Source};
 use crate::matcher::Matcher;
@@ -37,8 +35,8 @@ const FARTHEST: usize = 1 << 30;
 #[must_use = "a grid does nothing until it is run"]
 pub struct Grid<'a> {
     matcher: &'a Matcher,
-    fixed: Result<Section<'a>>,
-    moving: Result<Section<'a>>,
+    /// The fixed image and the moving one.
+    sections: Result<[Section<'a>; 2]>,
     block: usize,
     step: usize,
     shifts: Shifts,
@@ -78,8 +76,7 @@ impl<'a> Grid<'a> {
     fn new(matcher: &'a Matcher, fixed: Result<Section<'a>>, moving: Result<Section<'a>>, block: usize) -> Self {
         Self {
             matcher,
-            fixed,
-            moving,
+            sections: fixed.and_then(|fixed| Ok([fixed, moving?])),
             block,
             step: block,
             shifts: Shifts { near: (0, 0), radius: (block / 2).min(FARTHEST) },
@@ -139,17 +136,12 @@ impl<'a> Grid<'a> {
 
     /// The places of all blocks, chosen or not. It fails if an image is missing or the sizes give no grid.
     pub fn layout(&self) -> Result<GridLayout> {
-        let (_, moving) = sections(&self.fixed, &self.moving)?;
-        GridLayout::new(moving.rect().shape(), self.block, self.step)
+        Ok(self.job()?.layout)
     }
 
     /// One line that names the backend, devices and workers that this grid will use.
     pub fn describe(&self) -> String {
-        let cards = match self.layout() {
-            Ok(layout) => workers::cards_for(self.matcher, &layout, self.shifts, &self.options),
-            Err(_) => &[],
-        };
-        self.matcher.describe_with(cards, &self.options)
+        self.matcher.describe_with(self.job().map_or(&[], |job| job.cards(self.matcher)), &self.options)
     }
 
     /// Matches the blocks, and gives them in row-major order.
@@ -167,22 +159,38 @@ impl<'a> Grid<'a> {
     /// Matches the blocks, and hands each with its index to `receive` once it is known, roughly from the top down.
     ///
     /// `receive` runs on the calling thread. If the grid is cancelled, it still gets all that was finished.
-    pub fn for_each(mut self, mut receive: impl FnMut(usize, Block)) -> Result<()> {
-        self.options.validate()?;
-        let (fixed, moving) = sections(&self.fixed, &self.moving)?;
-        fixed.check(&self.options, &self.matcher.cpu)?;
-        moving.check(&self.options, &self.matcher.cpu)?;
-        let job = Job::new(fixed, moving, self.layout()?, self.shifts, &self.options);
-        let workers = Workers { matcher: self.matcher, job: &job, is_chosen: &*self.is_chosen, cancel: &self.cancel };
-        workers.run(&mut |block| receive(block.index, block), &mut *self.on_progress)
+    pub fn for_each(self, mut receive: impl FnMut(usize, Block)) -> Result<()> {
+        self.deliver_to(&mut |block| receive(block.index, block))
     }
-}
 
-fn sections<'s, 'a>(
-    fixed: &'s Result<Section<'a>>,
-    moving: &'s Result<Section<'a>>,
-) -> Result<(&'s Section<'a>, &'s Section<'a>)> {
-    Ok((fixed.as_ref().map_err(Error::clone)?, moving.as_ref().map_err(Error::clone)?))
+    fn deliver_to(mut self, receive: &mut dyn FnMut(Block)) -> Result<()> {
+        self.options.validate()?;
+        let mut report = std::mem::replace(&mut self.on_progress, Box::new(|_| {}));
+        let (job, Self { matcher, options, is_chosen, cancel, .. }) = (self.job()?, &self);
+        job.fixed.check(options, &matcher.cpu)?;
+        job.moving.check(options, &matcher.cpu)?;
+
+        let mut total = 0;
+        let chosen = (0..job.layout.count()).filter(|&index| is_chosen(index)).inspect(|_| total += 1);
+        let Some(whole) = job.layout.panel_around(chosen) else {
+            report(Progress { done: 0, total: 0 });
+            return Ok(());
+        };
+        let cards = job.cards(matcher);
+        let panels = job.panels(&matcher.cpu, whole, matcher.workers_with(cards).active());
+        let work = |worker: &Worker<'_, Block>| {
+            while let Some(number) = worker.take() {
+                job.match_blocks(job.layout.indices(&panels.get(number)).filter(|&index| is_chosen(index)), worker);
+            }
+        };
+        Schedule { matcher, cards, options, cancel, units: panels.count(), total }.run(&work, receive, &mut *report)
+    }
+
+    fn job(&self) -> Result<Job<'_>> {
+        let [fixed, moving] = self.sections.as_ref().map_err(Error::clone)?;
+        let layout = GridLayout::new(moving.rect().shape(), self.block, self.step)?;
+        Ok(Job { fixed, moving, layout, shifts: self.shifts, options: &self.options })
+    }
 }
 
 fn mark_outliers(blocks: &mut [Block], layout: &GridLayout) {

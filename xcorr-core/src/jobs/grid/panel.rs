@@ -3,14 +3,16 @@
 use std::sync::OnceLock;
 
 use super::block::Block;
-use super::job::{BlockSink, Excerpts, Job};
+use super::job::{Excerpts, Job};
 use super::search::BlockSearch;
-use super::sharing;
 use crate::backend::Task;
+use crate::batch::{Need, Worker, search_bytes};
 use crate::error::Error;
 use crate::image::Input;
 use crate::matcher::GroupMatcher;
+use crate::options::Options;
 use crate::peak::Peak;
+use crate::resources::catch_out_of_memory;
 
 /// A block that has something to match, with its search area.
 struct BlockPair<'a> {
@@ -22,74 +24,56 @@ struct BlockPair<'a> {
 
 impl Job<'_> {
     /// Answers some blocks of one panel, which are given in order.
-    pub fn match_blocks(
-        &self,
-        indices: impl Iterator<Item = usize>,
-        matcher: &GroupMatcher<'_>,
-        sink: &mut dyn BlockSink,
-    ) {
+    pub fn match_blocks(&self, indices: impl Iterator<Item = usize>, worker: &Worker<'_, Block>) {
         let (in_reach, out_of_reach): (Vec<_>, Vec<_>) = indices.partition(|&index| self.search(index).is_some());
-        for index in out_of_reach {
-            // An expected shift is bound to carry some blocks off the fixed image. Otherwise that image is too small.
-            let is_expected = self.shifts.near != (0, 0);
-            let outside = Error::BlockOutside { radius: self.shifts.radius };
-            sink.put(if is_expected { self.flat(index) } else { Block::new(&self.layout, index, Err(outside)) });
-        }
-        self.read_and_match(&in_reach, matcher, sink);
+        // An expected shift is bound to carry some blocks off the fixed image. Otherwise that image is too small.
+        worker.put(out_of_reach.into_iter().map(|index| match self.shifts.near {
+            (0, 0) => Block::new(&self.layout, index, Err(Error::BlockOutside { radius: self.shifts.radius })),
+            _ => self.flat(index),
+        }));
+        self.read_and_match(&in_reach, worker);
     }
 
-    /// If the pixels cannot be read, each half of the panel is tried, down to the single blocks that are at fault.
-    fn read_and_match(&self, indices: &[usize], matcher: &GroupMatcher<'_>, sink: &mut dyn BlockSink) {
-        let Some(panel) = self.layout.panel_around(indices.iter().copied()).filter(|_| !sink.is_stopped()) else {
+    /// If the pixels cannot be read, each half of the blocks is tried, down to the single ones that are at fault.
+    fn read_and_match(&self, indices: &[usize], worker: &Worker<'_, Block>) {
+        let Some(panel) = self.layout.panel_around(indices.iter().copied()).filter(|_| !worker.is_stopped()) else {
             return;
         };
-        match self.read(self.layout.span(&panel), matcher) {
+        let span = self.layout.span(&panel);
+        let permit = worker.reserve(Need::Pixels, || self.bytes_to_read(span));
+        match self.read(span, &worker.matcher) {
             Ok(Some(Excerpts { fixed, moving })) => {
                 let excerpts = Excerpts { fixed: fixed.borrowed(), moving: moving.borrowed() };
-                let left_over = sharing::match_together(self, &panel, indices, &excerpts, matcher, sink);
-                self.match_singly(&left_over, &excerpts, matcher, sink);
+                let _permit = worker.reserve(Need::Search, || {
+                    let has_holes = fixed.input.has_holes() || moving.input.has_holes();
+                    search_bytes(worker.matcher.cpu, self.options, [self.search_area(), self.layout.rect(0)], has_holes)
+                });
+                let left_over = self.match_together(&panel, indices, &excerpts, worker);
+                self.match_singly(&left_over, &excerpts, worker);
             }
-            Ok(None) => indices.iter().for_each(|&index| sink.put(self.flat(index))),
-            Err(error) if panel.count() == 1 => sink.put(Block::new(&self.layout, indices[0], Err(error))),
+            Ok(None) => worker.put(indices.iter().map(|&index| self.flat(index))),
+            Err(error) if indices.len() == 1 => worker.put([Block::new(&self.layout, indices[0], Err(error))]),
             Err(_) => {
-                for half in panel.halves().iter() {
-                    let is_given = |index: &usize| indices.binary_search(index).is_ok();
-                    self.read_and_match(
-                        &self.layout.indices(&half).filter(is_given).collect::<Vec<_>>(),
-                        matcher,
-                        sink,
-                    );
-                }
+                drop(permit);
+                indices.chunks(indices.len().div_ceil(2)).for_each(|half| self.read_and_match(half, worker));
             }
         }
     }
 
     /// Matches each block as a pair of its own. A GPU gets many of them at once.
-    fn match_singly(
-        &self,
-        indices: &[usize],
-        excerpts: &Excerpts<'_>,
-        matcher: &GroupMatcher<'_>,
-        sink: &mut dyn BlockSink,
-    ) {
-        let pixels_per_call = matcher.cards.first().map_or(0, |card| card.device.pixels_per_call());
-        let pairs_per_call = (pixels_per_call / self.shifts.swept(self.layout.rect(0)).area()).max(1);
-        for indices in indices.chunks(pairs_per_call) {
-            if sink.is_stopped() {
-                return;
-            }
+    fn match_singly(&self, indices: &[usize], excerpts: &Excerpts<'_>, worker: &Worker<'_, Block>) {
+        let pixels_per_call = worker.matcher.cards.first().map_or(0, |card| card.device.pixels_per_call());
+        let pairs_per_call = (pixels_per_call / self.search_area().area()).max(1);
+        for indices in indices.chunks(pairs_per_call).take_while(|_| !worker.is_stopped()) {
             let mut inner = Vec::new();
             for &index in indices {
-                match self.pair(index, excerpts, matcher) {
-                    None => sink.put(self.flat(index)),
+                match self.pair(index, excerpts, &worker.matcher) {
+                    None => worker.put([self.flat(index)]),
                     Some(pair) if pair.search.min_overlap.is_none() => inner.push(pair),
-                    Some(pair) => {
-                        let options = self.options_for(&pair.search);
-                        self.answer_pairs(&[pair], &GroupMatcher { options: &options, ..*matcher }, sink);
-                    }
+                    Some(pair) => self.answer_pairs(&self.options_for(&pair.search), &[pair], worker),
                 }
             }
-            self.answer_pairs(&inner, matcher, sink);
+            self.answer_pairs(self.options, &inner, worker);
         }
     }
 
@@ -100,15 +84,21 @@ impl Job<'_> {
         Some(BlockPair { index, search, area: excerpts.fixed.part(search.area, matcher.cpu)?, block })
     }
 
-    fn answer_pairs(&self, pairs: &[BlockPair<'_>], matcher: &GroupMatcher<'_>, sink: &mut dyn BlockSink) {
+    fn answer_pairs(&self, options: &Options, pairs: &[BlockPair<'_>], worker: &Worker<'_, Block>) {
+        let matcher = GroupMatcher { options, ..worker.matcher };
         let blocks: Vec<[&Input<'_>; 1]> = pairs.iter().map(|pair| [&pair.block]).collect();
         let peaks: Vec<OnceLock<Peak>> = pairs.iter().map(|_| OnceLock::new()).collect();
         let tasks = std::iter::zip(pairs, &blocks).map(|(BlockPair { search, area, .. }, block)| {
-            Task::new(area, block, search.region_within(search.area), matcher.options, matcher.parallelism)
+            Task::new(area, block, search.region_within(search.area), options, matcher.parallelism)
         });
-        matcher.answer_tasks(&tasks.zip(peaks.chunks(1)).collect::<Vec<_>>());
-        for (pair, peak) in std::iter::zip(pairs, peaks) {
-            sink.put(self.placed(pair.index, peak.into_inner().expect("every task is answered"), pair.search.area));
-        }
+        let tasks: Vec<_> = tasks.zip(peaks.chunks(1)).collect();
+        let failure = catch_out_of_memory(|| {
+            matcher.answer_tasks(&tasks);
+            Ok(())
+        });
+        worker.put(std::iter::zip(pairs, peaks).map(|(pair, peak)| match peak.into_inner() {
+            Some(peak) => self.placed(pair.index, peak, pair.search.area),
+            None => Block::new(&self.layout, pair.index, Err(failure.clone().expect_err("the CPU answers all else"))),
+        }));
     }
 }

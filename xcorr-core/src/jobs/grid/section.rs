@@ -13,17 +13,16 @@ const PIXELS_PER_CHECK: usize = 1 << 20;
 pub(super) struct Section<'a> {
     reader: PartReader<'a>,
     role: Role,
-    is_in_memory: bool,
 }
 
 impl<'a> Section<'a> {
     pub fn in_memory(image: Image<'a>, role: Role) -> Result<Self> {
-        Ok(Self { reader: PartReader::of_image(image, role)?, role, is_in_memory: true })
+        Ok(Self { reader: PartReader::of_image(image, role)?, role })
     }
 
     /// Loads the image only if the source cannot give rectangles of it.
     pub fn open(source: &'a dyn Source, id: usize, role: Role) -> Result<Self> {
-        Ok(Self { reader: PartReader::open(source, id, role)?, role, is_in_memory: source.shape(id).is_none() })
+        Ok(Self { reader: PartReader::open(source, id, role)?, role })
     }
 
     pub fn rect(&self) -> Rect {
@@ -32,7 +31,7 @@ impl<'a> Section<'a> {
 
     /// Refuses an image in memory that has a NaN or no valid pixel. For any other, that would mean reading all of it.
     pub fn check(&self, options: &Options, cpu: &Cpu) -> Result<()> {
-        if !self.is_in_memory {
+        if self.reader.bytes() == 0 {
             return Ok(());
         }
         let (whole, masks_only) = (self.rect(), Options::new().mask_value(options.mask_value));
