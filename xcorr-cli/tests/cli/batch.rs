@@ -1,5 +1,8 @@
 //! `batch`.
 
+use xcorr_conformance::checks::seeded;
+use xcorr_conformance::scenes::noise;
+
 use crate::workspace::{BATCH, Workspace, column, corner, rows};
 
 #[test]
@@ -70,4 +73,16 @@ fn a_closed_pipe_is_no_error() {
     work.write("pairs.csv", "0,0\n".repeat(20_000));
     let output = work.shell(&format!("set -o pipefail; xcorr {BATCH} --no-progress | head -n 2"));
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+}
+
+#[test]
+fn a_pair_that_finds_no_memory_fails_alone() {
+    let work = Workspace::new(1, 2, 60);
+    // Turned by 45 degrees, this strip takes 20 GB.
+    work.save("templates/0.npy", &noise(&mut seeded(61), (2, 100_000)));
+    let flags = "--angles 45 --min-overlap 0.1 --workers 2 --backend cpu";
+    let output = work.shell(&format!("ulimit -v 4000000; xcorr {BATCH} {flags}"));
+    let found = rows(&String::from_utf8_lossy(&output.stdout));
+    assert_eq!((output.status.code(), column(&found, "status")), (Some(1), vec!["error", "ok"]));
+    assert!(found[0]["message"].contains("0.npy: there is not enough memory"), "{found:?}");
 }

@@ -1,5 +1,7 @@
 //! Streaming, progress and cancellation.
 
+mod hangs;
+
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use xcorr::ndarray::{Array2, s};
