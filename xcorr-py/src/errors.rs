@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use xcorr::Error;
 
@@ -34,6 +34,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::Load { cause, .. } if let Some(raised) = cause.downcast_ref::<PyErr>() => {
             Python::attach(|py| raised.clone_ref(py))
         }
+        Error::OutOfMemory { .. } => PyMemoryError::new_err(error.to_string()),
         Error::Unavailable(_) => PyRuntimeError::new_err(in_python_terms(&error)),
         _ => PyValueError::new_err(in_python_terms(&error)),
     }

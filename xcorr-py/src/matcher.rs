@@ -57,6 +57,10 @@ impl Matcher {
         py.detach(|| self.inner.describe_for(&options.0))
     }
 
+    fn release_large_buffers(&self) {
+        self.inner.release_large_buffers();
+    }
+
     fn take_warnings(&self) -> Vec<String> {
         std::mem::take(&mut lock(&self.warnings))
     }

@@ -1,4 +1,4 @@
-"""The native matchers. The last few are kept between calls, with their threads, plans and buffers."""
+"""The native matchers. The last few are kept between calls, with their threads, plans and smaller buffers."""
 
 import os
 import sys
@@ -63,6 +63,7 @@ def borrow_matcher(options: Mapping[str, object], warnings: Warnings) -> Iterato
     finally:
         for message in matcher.take_warnings():
             warnings.add(message)
+        matcher.release_large_buffers()
         _idle.append(_Kept(settings, matcher))
         del _idle[:-_MOST_IDLE]
 
