@@ -1,4 +1,4 @@
-//! The conformance suite on both kinds of transform, and each SIMD level against the scalar one.
+//! The conformance suite on both kinds of transform, and each SIMD level against the baseline.
 
 use xcorr_conformance::checks::{random_settings, seeded};
 use xcorr_conformance::scenes::{cut, in_any_form, smooth};
@@ -18,17 +18,17 @@ mod rustfft {
     xcorr_conformance::suite!(super::Matcher::builder(super::CpuBackend::rustfft()));
 }
 
-mod scalar {
-    xcorr_conformance::suite!(super::at_level(super::SimdLevel::Scalar));
+mod baseline {
+    xcorr_conformance::suite!(super::at_level(super::SimdLevel::available().next().unwrap()));
 }
 
 /// Where the best level is AVX-512, this is AVX2, which has another layout.
 mod second_best {
-    xcorr_conformance::suite!(super::at_level(super::SimdLevel::available().take(3).last().unwrap()));
+    xcorr_conformance::suite!(super::at_level(super::SimdLevel::available().take(2).last().unwrap()));
 }
 
 #[test]
-fn every_simd_level_gives_the_scalar_answer() {
+fn every_simd_level_gives_the_same_answer() {
     let matchers: Vec<Matcher> = SimdLevel::available().map(|level| at_level(level).build()).collect();
     let mut rng = seeded(20);
     for _ in 0..60 {

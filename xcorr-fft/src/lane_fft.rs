@@ -341,6 +341,6 @@ mod tests {
 
     #[test]
     fn large_prime_factors_are_left_to_rustfft() {
-        assert!(LanePlan::<xcorr_simd::F32x8>::new(8 * 11, Wrap::Cyclic, SimdLevel::Scalar).is_none());
+        assert!(LanePlan::<xcorr_simd::F32x8>::new(8 * 11, Wrap::Cyclic, SimdLevel::best()).is_none());
     }
 }

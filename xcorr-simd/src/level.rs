@@ -8,7 +8,8 @@ use fearless_simd::{Avx2, Avx512, Sse2};
 /// An instruction set that this machine is known to have.
 #[derive(Clone, Copy, Debug)]
 pub enum SimdLevel {
-    /// Plain scalar code, the reference for the others.
+    /// Plain scalar code. Each level is a copy of every kernel to compile, so it exists only where no other does.
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     Scalar,
     /// The x86-64 baseline.
     #[cfg(target_arch = "x86_64")]
@@ -28,6 +29,7 @@ impl SimdLevel {
     /// Every level that this machine has, slowest first.
     pub fn available() -> impl Iterator<Item = Self> {
         [
+            #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
             Some(Self::Scalar),
             #[cfg(target_arch = "x86_64")]
             fearless_simd::Level::new().as_sse2().map(Self::Sse2),
@@ -44,7 +46,7 @@ impl SimdLevel {
 
     /// The fastest level that this machine has.
     pub fn best() -> Self {
-        Self::available().last().unwrap_or(Self::Scalar)
+        Self::available().last().expect("every processor has its baseline")
     }
 
     /// Whether [`add_byte_products`](crate::add_byte_products) is quicker than multiplying 16-bit numbers.
@@ -59,6 +61,7 @@ impl SimdLevel {
     /// The level's usual name.
     pub fn name(self) -> &'static str {
         match self {
+            #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
             Self::Scalar => "scalar",
             #[cfg(target_arch = "x86_64")]
             Self::Sse2(_) => "SSE2",
@@ -79,41 +82,34 @@ impl SimdLevel {
 #[macro_export]
 macro_rules! vectorized {
     (for $layout:ty, $level:expr, $simd:pat => $body:expr) => {
+        $crate::vectorized!(
+            @levels wide: <$layout as $crate::Layout>::IS_WIDE, narrow: !<$layout as $crate::Layout>::IS_WIDE,
+            $level, $simd => $body
+        )
+    };
+    (@levels wide: $wide:expr, narrow: $narrow:expr, $level:expr, $simd:pat => $body:expr) => {
         match $level {
+            #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+            $crate::SimdLevel::Scalar => $crate::vectorized!(@if $narrow, fearless_simd::Fallback::new(), $simd => $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::SimdLevel::Avx512(token) if const { <$layout as $crate::Layout>::IS_WIDE } => {
-                $crate::vectorized!(@on token, $simd => $body)
-            }
-            level => if const { <$layout as $crate::Layout>::IS_WIDE } {
-                unreachable!("only AVX-512 uses a wide layout")
-            } else {
-                match level {
-                    #[cfg(target_arch = "x86_64")]
-                    $crate::SimdLevel::Sse2(token) => $crate::vectorized!(@on token, $simd => $body),
-                    #[cfg(target_arch = "x86_64")]
-                    $crate::SimdLevel::Avx2(token) => $crate::vectorized!(@on token, $simd => $body),
-                    #[cfg(target_arch = "aarch64")]
-                    $crate::SimdLevel::Neon(token) => $crate::vectorized!(@on token, $simd => $body),
-                    _ => $crate::vectorized!(@on fearless_simd::Fallback::new(), $simd => $body),
-                }
-            },
+            $crate::SimdLevel::Sse2(token) => $crate::vectorized!(@if $narrow, token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::SimdLevel::Avx2(token) => $crate::vectorized!(@if $narrow, token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::SimdLevel::Avx512(token) => $crate::vectorized!(@if $wide, token, $simd => $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::SimdLevel::Neon(token) => $crate::vectorized!(@if $narrow, token, $simd => $body),
+        }
+    };
+    (@if $is_used:expr, $token:expr, $simd:pat => $body:expr) => {
+        if const { $is_used } {
+            let $simd = $token;
+            fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
+        } else {
+            unreachable!("AVX-512 uses the wide layouts, and the other levels the narrow ones")
         }
     };
     ($level:expr, $simd:pat => $body:expr) => {
-        match $level {
-            $crate::SimdLevel::Scalar => $crate::vectorized!(@on fearless_simd::Fallback::new(), $simd => $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::SimdLevel::Sse2(token) => $crate::vectorized!(@on token, $simd => $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::SimdLevel::Avx2(token) => $crate::vectorized!(@on token, $simd => $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::SimdLevel::Avx512(token) => $crate::vectorized!(@on token, $simd => $body),
-            #[cfg(target_arch = "aarch64")]
-            $crate::SimdLevel::Neon(token) => $crate::vectorized!(@on token, $simd => $body),
-        }
+        $crate::vectorized!(@levels wide: true, narrow: true, $level, $simd => $body)
     };
-    (@on $token:expr, $simd:pat => $body:expr) => {{
-        let $simd = $token;
-        fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
-    }};
 }

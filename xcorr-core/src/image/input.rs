@@ -186,7 +186,7 @@ impl<'a> Input<'a> {
     /// The centred pixels of `rect`, which lies inside the input.
     pub(crate) fn centred(&self, rect: Rect, centring: Centring) -> Array2<f64> {
         let mut values = vec![0.0; rect.area()];
-        self.read(SimdLevel::Scalar, rect, centring, &mut values);
+        self.read(SimdLevel::best(), rect, centring, &mut values);
         Array2::from_shape_vec(rect.shape(), values).expect("there is a value for every pixel")
     }
 
