@@ -59,7 +59,7 @@ impl Device for Cpu {
             scores[index].store((score.clamp(-1.0, 1.0) as f32 + 0.0).to_bits(), Ordering::Relaxed);
         };
         if task.needs_masked_pipeline() {
-            let task = Task { largest_overlaps: &largest_overlaps(self, task, true), ..*task };
+            let task = Task { largest_overlaps: &largest_overlaps(self, task, true), effort: Effort::Precise, ..*task };
             with_layout!(self.level, f64, L => masked::surface::<L>(self, &task, &store));
         } else {
             with_layout!(self.level, f64, L => unmasked::surface::<L>(self, task, &store));

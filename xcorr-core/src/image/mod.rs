@@ -1,7 +1,7 @@
 //! Arrays of pixels, and all that is done to one of them alone.
 //!
 //! A caller's array goes in, in any pixel type and with any strides. It comes out masked, filtered, checked and
-//! measured, and for a search over angles also turned. This folder may use `simd` and `resources`.
+//! measured, and for a search over angles also turned. This folder may use `resources`.
 
 mod byte_sums;
 mod centring;
@@ -12,6 +12,7 @@ mod masks;
 mod parts;
 mod pixel;
 mod preprocess;
+mod quantum;
 mod read;
 mod rect;
 mod rows;
@@ -22,7 +23,7 @@ mod turn;
 pub(crate) use self::byte_sums::ByteSums;
 pub use self::centring::Centring;
 pub(crate) use self::centring::Narrowing;
-pub(crate) use self::column_sums::{add_to_columns, block_len};
+pub(crate) use self::column_sums::{ColumnSums, Terms};
 pub(crate) use self::input::Extent;
 pub use self::input::Input;
 pub use self::masks::Masked;
@@ -30,6 +31,7 @@ pub(crate) use self::parts::{Area, PartReader, load_whole};
 pub use self::pixel::{AsImage, Image, ImageView, Pixel};
 pub use self::preprocess::filter_alone;
 pub(crate) use self::preprocess::preprocessing_margin;
+pub(crate) use self::quantum::Quantum;
 pub use self::rect::Rect;
 pub use self::rows::Rows;
 pub use self::source::Source;

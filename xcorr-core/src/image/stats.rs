@@ -31,6 +31,12 @@ impl Stats {
     pub fn norm(&self) -> f64 {
         (self.variance * self.count as f64).sqrt()
     }
+
+    /// Bounds the sum of squares of any `count` of the pixels about another centre.
+    pub(crate) fn most_squares(&self, count: usize, centring: Centring) -> f64 {
+        // They hold no more than the whole array does, plus what their centre being off the mean adds.
+        2.0 * (self.norm().powi(2) + count as f64 * self.mean.minus(&centring).powi(2))
+    }
 }
 
 /// The median of nine pixels spread over `rect`, which lies in the array: a cheap centre that outliers do not move.

@@ -36,19 +36,28 @@ pub(crate) fn load<L: Layout>(
     placement: Placement,
     usage: Usage,
 ) -> Operand<L> {
-    let (content, narrowing) = (placement.content(pixels.shape()), Narrowing::new(placement.centring, placement.gain));
+    let fill = |left: usize, strips: &mut [Lanes<L>]| fill_strips(transform, pixels, placement, left, strips);
+    transform.operand(placement.content(pixels.shape()), &fill, usage)
+}
+
+/// Fills a run of a tile's strips, from the tile's column `left` on, and returns the sum of their squares.
+pub(crate) fn fill_strips<L: Layout>(
+    transform: &Transform<'_, L>,
+    pixels: ImageView<'_>,
+    placement: Placement,
+    left: usize,
+    strips: &mut [Lanes<L>],
+) -> f64 {
     let (half, pitch) = (transform.half(), transform.strip_pitch());
-    let fill = |left: usize, strips: &mut [Lanes<L>]| {
-        let columns = Rect::new(0, left as isize, 2 * half, strips.len() / pitch * L::LANES);
-        let run = StripRun {
-            content: content.intersect(columns).relative_to(columns),
-            corner: (placement.footprint.top, placement.footprint.left + columns.left),
-            half,
-            pitch,
-        };
-        with_rows!(pixels, rows => vectorized!(for L, transform.level, simd => run.fill(simd, rows, narrowing, strips)))
+    let columns = Rect::new(0, left as isize, 2 * half, strips.len() / pitch * L::LANES);
+    let run = StripRun {
+        content: placement.content(pixels.shape()).intersect(columns).relative_to(columns),
+        corner: (placement.footprint.top, placement.footprint.left + columns.left),
+        half,
+        pitch,
     };
-    transform.operand(content, &fill, usage)
+    let narrowing = Narrowing::new(placement.centring, placement.gain);
+    with_rows!(pixels, rows => vectorized!(for L, transform.level, simd => run.fill(simd, rows, narrowing, strips)))
 }
 
 /// Neighbouring strips of a tile.

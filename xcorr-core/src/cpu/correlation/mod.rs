@@ -12,7 +12,7 @@ mod tiles;
 mod transform;
 
 pub(crate) use self::cpu::Cpu;
-pub(super) use self::load::{Placement, load};
+pub(super) use self::load::{Placement, fill_strips, load};
 pub(super) use self::operand::{Operand, Spectrum, Usage};
 pub(super) use self::plans::Planned;
 pub(super) use self::tiles::{Sizes, Tiles};

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use xcorr_simd::with_layout;
 
-use super::powers::power;
+use super::powers::Power;
 use crate::backend::{Cell, Task};
 use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles};
 use crate::image::Rect;
@@ -80,12 +80,12 @@ fn correlate_masks<L: Planned>(cpu: &Cpu, task: &Task<'_>, cells: Rect) -> Vec<[
     tiles.for_each_pairing(
         &|cells, usage| {
             let placement = Placement { footprint: tiles.footprint(cells), centring, gain: 1.0 };
-            Some((cells, power(transform, task.image, placement, 0, usage)))
+            Some((cells, Power::MASK.load(transform, task.image, placement, usage)))
         },
         &|index, usage| {
             let (template, gain) = (task.templates[index], 1.0 / transform.gain());
             let placement = Placement { footprint: tiles.template_part, centring: template.stats().mean, gain };
-            power(transform, template, placement, 0, usage)
+            Power::MASK.load(transform, template, placement, usage)
         },
         &|(cells, image), index, template| {
             let counts = transform.correlate(image, &template());

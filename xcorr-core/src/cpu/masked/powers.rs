@@ -1,64 +1,85 @@
-//! Loading a power of an input with holes: 0 for its mask, 1 for its centred pixels, 2 for their squares.
+//! Loading what a masked pair correlates: an input's mask, its centred pixels, and their squares.
+//!
+//! These are the powers 0, 1 and 2 of the centred pixels, each with 0 in the holes.
 
-use bytemuck::Zeroable;
-use xcorr_simd::{Lanes, Layout, MOST_LANES, vectorized};
+use ndarray::ArrayView2;
+use xcorr_simd::{Lanes, Layout, MOST_LANES, SimdLevel, vectorized};
 
-use crate::cpu::correlation::{Operand, Placement, Transform, Usage, load};
-use crate::image::{Input, Rect};
+use crate::cpu::correlation::{Operand, Placement, Transform, Usage, fill_strips, load};
+use crate::image::{Centring, ImageView, Input, Quantum, Rect};
 
-/// Transforms a power of the centred pixels, with 0 in the holes.
-pub(super) fn power<L: Layout>(
-    transform: &Transform<'_, L>,
-    input: &Input<'_>,
-    placement: Placement,
-    exponent: usize,
-    usage: Usage,
-) -> Operand<L> {
-    if exponent == 1 {
-        return load(transform, input.pixels(), placement, usage);
-    }
-    let (content, half, pitch) = (placement.content(input.shape()), transform.half(), transform.strip_pitch());
-    let mut coefficients = [0.0; 3];
-    coefficients[exponent] = placement.gain;
-    let fill = |left: usize, strips: &mut [Lanes<L>]| {
-        strips.fill(Lanes::zeroed());
-        let width = strips.len() / pitch * L::LANES;
-        let part = content.intersect(Rect::new(0, left as isize, 2 * half, width));
-        let mut buffer = transform.buffers.take::<f64>(width + part.area());
-        let (line, pixels) = buffer.split_at_mut(width);
-        let on_input = part.shifted(placement.footprint.top, placement.footprint.left);
-        input.read(transform.level, on_input, placement.centring, pixels);
-        line.fill(f64::NAN);
-
-        let mut energy = [0.0; MOST_LANES];
-        vectorized!(for L, transform.level, _ => for (y, row) in (part.top as usize..).zip(pixels.chunks_exact(part.cols)) {
-            let (element, side) = if y < half { (y, 0) } else { (y - half, 1) };
-            let row = if part.cols == width {
-                row
-            } else {
-                line[part.left as usize - left..][..part.cols].copy_from_slice(row);
-                &*line
-            };
-            for (strip, run) in row.chunks_exact(L::LANES).enumerate() {
-                strips[strip * pitch + element].0[side] = polynomial::<L>(coefficients, run, &mut energy);
-            }
-        });
-        energy.iter().sum()
-    };
-    transform.operand(content, &fill, usage)
+/// One side of a correlation.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Power {
+    pub exponent: usize,
+    pub part: Part,
 }
 
-#[inline(always)]
-fn polynomial<L: Layout>(
-    [constant, linear, square]: [f64; 3],
-    run: &[f64],
-    energy: &mut [f64; MOST_LANES],
-) -> L::Array {
-    let mut values = L::Array::zeroed();
-    for ((out, &pixel), energy) in values.as_mut().iter_mut().zip(run).zip(energy) {
-        let value = if pixel.is_nan() { 0.0 } else { constant + pixel * (linear + pixel * square) };
-        *out = L::narrow(value);
-        *energy += value * value;
+/// Which part of each pixel's power is meant.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Part {
+    Whole,
+    Multiple(Quantum),
+    Rest(Quantum),
+}
+
+impl Power {
+    pub const MASK: Self = Self::whole(0);
+
+    pub const fn whole(exponent: usize) -> Self {
+        Self { exponent, part: Part::Whole }
     }
-    values
+
+    /// Loads this power of a tile, and transforms it.
+    pub fn load<L: Layout>(
+        self,
+        transform: &Transform<'_, L>,
+        input: &Input<'_>,
+        placement: Placement,
+        usage: Usage,
+    ) -> Operand<L> {
+        if self == Self::whole(1) {
+            return load(transform, input.pixels(), placement, usage);
+        }
+        let Placement { footprint, centring, gain } = placement;
+        let fill = |left: usize, strips: &mut [Lanes<L>]| {
+            // The pixels of these strips are raised to the power in a copy, which is then loaded like any array.
+            let cols = strips.len() / transform.strip_pitch() * L::LANES;
+            let columns = Rect { cols, ..footprint }.shifted(0, left as isize);
+            let pixels = columns.intersect(footprint).intersect(input.rect());
+            let mut copy = transform.buffers.take::<f64>(pixels.area());
+            input.read(transform.level, pixels, centring, &mut copy);
+            let energy = self.raise(transform.level, &mut copy);
+            let copy = ImageView::F64(ArrayView2::from_shape(pixels.shape(), &copy).expect("it has every pixel"));
+            let placement = Placement { footprint: footprint.relative_to(pixels), centring: Centring::NONE, gain };
+            fill_strips(transform, copy, placement, left, strips);
+            energy * gain * gain
+        };
+        transform.operand(placement.content(input.shape()), &fill, usage)
+    }
+
+    /// Replaces each value by its power. Returns the sum of their squares, which might underflow in `f32`.
+    fn raise(self, level: SimdLevel, values: &mut [f64]) -> f64 {
+        #[inline(always)]
+        fn replace(values: &mut [f64], new: impl Fn(f64) -> f64) {
+            values.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { new(*value) });
+        }
+        vectorized!(level, _ => {
+            match self.exponent {
+                0 => replace(values, |_| 1.0),
+                1 => replace(values, |value| value),
+                _ => replace(values, |value| value * value),
+            }
+            match self.part {
+                Part::Whole => {}
+                Part::Multiple(quantum) => replace(values, |value| quantum.round(value)),
+                Part::Rest(quantum) => replace(values, |value| value - quantum.round(value)),
+            }
+            let ((runs, last), mut sums) = (values.as_chunks::<MOST_LANES>(), [0.0; MOST_LANES]);
+            for run in runs {
+                sums = std::array::from_fn(|lane| sums[lane] + run[lane] * run[lane]);
+            }
+            sums.into_iter().chain(last.iter().map(|value| value * value)).sum()
+        })
+    }
 }

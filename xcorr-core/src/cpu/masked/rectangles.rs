@@ -4,13 +4,13 @@
 
 use std::ops::Range;
 
-use xcorr_simd::{Layout, MOST_LANES, Real, vectorized};
+use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, vectorized};
 
 use super::largest_overlap::overlap_on_axis;
-use super::scores::{LIKELY_SHARE, RUN, Scores, Scoring, Sink, sum};
-use crate::backend::Task;
+use super::scores::{RUN, Scores, Scoring, Sink, sum};
+use crate::backend::{Effort, Task};
 use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Sizes, Tiles, load};
-use crate::image::{Centring, ImageView, Input, Rect, add_to_columns, block_len};
+use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
 use crate::resources::{Buffer, Stage, split};
 
 /// The two sides' strips, their product, and the finished sums; the strips are gone by then.
@@ -87,14 +87,17 @@ fn score_rows<L: Layout>(
     let (template, (height, width), cells) = (task.templates[0], task.template_shape(), tile.cells);
     let cells_on_tile = cells.relative_to(tile.pixels);
     let template_pixels = cells_on_tile.template_on_image((height, width), tile.pixels.shape());
-    let mut image_sums = RectangleSums::new(cpu, task.image, tile.pixels, tile.centring);
-    let mut template_sums = RectangleSums::new(cpu, template, template_pixels, template.stats().mean);
+    let is_split = task.effort != Effort::Quick;
+    let squares = [1.01 * tile.spectrum.energy() + 1e12 * L::TINY, template.stats().norm().powi(2)];
+    let mut image_sums = RectangleSums::new(cpu, task.image, tile.pixels, tile.centring, squares[0], is_split);
+    let mut template_sums =
+        RectangleSums::new(cpu, template, template_pixels, template.stats().mean, squares[1], is_split);
 
     let mut errors = [0.0; 6];
-    [errors[sum::A], errors[sum::AA]] = image_sums.errors(1.01 * tile.spectrum.energy() + 1e12 * L::TINY);
-    [errors[sum::B], errors[sum::BB]] = template_sums.errors(template.stats().norm().powi(2));
+    [errors[sum::A], errors[sum::AA]] = image_sums.errors;
+    [errors[sum::B], errors[sum::BB]] = template_sums.errors;
     errors[sum::AB] = products.error;
-    let scoring = Scoring::new(task, 0, errors, LIKELY_SHARE);
+    let scoring = Scoring::new(task, 0, errors);
 
     let pitch = cells.cols.next_multiple_of(MOST_LANES);
     let mut buffer = cpu.buffers.take::<f64>(9 * pitch);
@@ -138,42 +141,33 @@ fn score_rows<L: Layout>(
 
 /// The sums of an input's centred pixels, and of their squares, over rectangles that share their rows.
 struct RectangleSums<'a> {
-    cpu: &'a Cpu,
-    array: ImageView<'a>,
-    centring: Centring,
+    level: SimdLevel,
     /// Only these pixels count.
     pixels: Rect,
     /// The rows that `columns` is summed over.
     rows: Range<isize>,
-    /// For values and for squares: the sum down each column, and the sum of the columns before each.
-    columns: [Buffer<f64>; 2],
-    prefixes: [Buffer<f64>; 2],
-    block: Buffer<f64>,
+    /// Each line starts with a 0, which is the first of its prefixes.
+    columns: ColumnSums<'a>,
+    /// For each line of `columns`, the sums of the columns before each.
+    prefixes: Buffer<f64>,
+    /// Bounds on the errors of any rectangle's two sums, beyond their last few roundings.
+    errors: [f64; 2],
 }
 
 impl<'a> RectangleSums<'a> {
-    fn new(cpu: &'a Cpu, input: &'a Input<'a>, pixels: Rect, centring: Centring) -> Self {
-        let take = |len: usize| cpu.buffers.take::<f64>(len);
-        let (mut columns, prefixes) =
-            ([take(pixels.cols), take(pixels.cols)], [take(pixels.cols + 1), take(pixels.cols + 1)]);
-        columns.iter_mut().for_each(|sums| sums.fill(0.0));
-        Self {
-            cpu,
-            array: input.pixels(),
-            centring,
-            pixels,
-            rows: 0..0,
-            columns,
-            prefixes,
-            block: take(block_len(pixels.cols)),
-        }
-    }
-
-    /// Bounds the errors of any rectangle's two sums, given the sum of all squares. Each row is added and taken away
-    /// at most once, and each sum is a difference of two prefixes.
-    fn errors(&self, squares: f64) -> [f64; 2] {
-        let share = 4.0 * (self.pixels.rows + self.pixels.cols + 4) as f64 * f64::ROUNDOFF;
-        [share * (squares * self.pixels.area() as f64).sqrt(), share * squares]
+    /// The squares of all the centred `pixels` add up to at most `squares`.
+    fn new(cpu: &Cpu, input: &'a Input<'a>, pixels: Rect, centring: Centring, squares: f64, is_split: bool) -> Self {
+        let (area, quanta) =
+            (pixels.area() as f64, is_split.then(|| Quantum::for_running_sums(pixels.area(), squares)));
+        // Each row is added and taken away at most once, and each sum is a difference of two prefixes. Of split terms,
+        // only the rests are rounded.
+        let roundings = 4.0 * (pixels.rows + pixels.cols + 4) as f64 * f64::ROUNDOFF;
+        let totals =
+            quanta.map_or([(squares * area).sqrt(), squares], |quanta| quanta.map(|Quantum(size)| area * size));
+        let terms = Terms { array: input.pixels(), pixels, centring, quanta };
+        let columns = ColumnSums::new(terms, (cpu.level, &cpu.buffers), pixels.cols + 1, 1);
+        let (prefixes, errors) = (cpu.buffers.take(columns.lines.len()), totals.map(|total| roundings * total));
+        Self { level: cpu.level, pixels, rows: 0..0, columns, prefixes, errors }
     }
 
     /// Moves to other rows, which overlap the present ones or touch them, unless these are the first.
@@ -182,39 +176,38 @@ impl<'a> RectangleSums<'a> {
         if old == rows {
             return;
         }
-        self.add(rows.start..old.start, 1.0);
-        self.add(old.end..rows.end, 1.0);
-        self.add(old.start..rows.start, -1.0);
-        self.add(rows.end..old.end, -1.0);
+        let changes = [rows.start..old.start, old.end..rows.end, old.start..rows.start, rows.end..old.end];
+        for (changed, sign) in changes.into_iter().zip([1.0, 1.0, -1.0, -1.0]).filter(|(rows, _)| !rows.is_empty()) {
+            self.columns.add(changed, sign);
+        }
         self.rows = rows;
 
-        let ([values, squares], [value_prefixes, square_prefixes]) = (&self.columns, &mut self.prefixes);
-        let (mut value_sum, mut square_sum) = (0.0, 0.0);
-        (value_prefixes[0], square_prefixes[0]) = (0.0, 0.0);
-        for ((value, square), out) in
-            values.iter().zip(&**squares).zip(value_prefixes[1..].iter_mut().zip(&mut square_prefixes[1..]))
+        // Two lines at a time, so that neither's additions have to wait.
+        let len = self.pixels.cols + 1;
+        for (columns, prefixes) in self.columns.lines.chunks_exact(2 * len).zip(self.prefixes.chunks_exact_mut(2 * len))
         {
-            (value_sum, square_sum) = (value_sum + value, square_sum + square);
-            (*out.0, *out.1) = (value_sum, square_sum);
+            let ((values, squares), (value_prefixes, square_prefixes)) =
+                (columns.split_at(len), prefixes.split_at_mut(len));
+            let mut sums = (0.0, 0.0);
+            for ((value, square), out) in values.iter().zip(squares).zip(value_prefixes.iter_mut().zip(square_prefixes))
+            {
+                sums = (sums.0 + value, sums.1 + square);
+                (*out.0, *out.1) = sums;
+            }
         }
-    }
-
-    fn add(&mut self, rows: Range<isize>, sign: f64) {
-        let [values, squares] = &mut self.columns;
-        let pixels = Rect { top: rows.start, rows: rows.len(), ..self.pixels };
-        add_to_columns(self.cpu.level, self.array, pixels, self.centring, sign, &mut self.block, [values, squares]);
     }
 
     /// Writes the sums over `width` columns from `start` on, then over those from `start + 1` on, and so forth.
     fn along_row(&self, start: isize, width: usize, outs: [&mut [f64]; 2]) {
-        let start = start - self.pixels.left;
-        for (out, prefixes) in outs.into_iter().zip(&self.prefixes) {
-            let prefixes = &prefixes[..];
-            vectorized!(self.cpu.level, _ => {
-                out.fill(0.0);
-                add_prefixes(prefixes, start + width as isize, 1.0, out);
-                add_prefixes(prefixes, start, -1.0, out);
-            });
+        let (start, lines) = (start - self.pixels.left, self.prefixes.chunks_exact(self.pixels.cols + 1));
+        for (first_line, out) in outs.into_iter().enumerate() {
+            out.fill(0.0);
+            for prefixes in lines.clone().skip(first_line).step_by(2) {
+                vectorized!(self.level, _ => {
+                    add_prefixes(prefixes, start + width as isize, 1.0, out);
+                    add_prefixes(prefixes, start, -1.0, out);
+                });
+            }
         }
     }
 }

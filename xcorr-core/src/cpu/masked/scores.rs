@@ -27,9 +27,8 @@ pub(super) mod sum {
 /// Cells are scored in runs whose length is a multiple of this, which is the longest vector of `f64`.
 pub(super) const RUN: usize = 8;
 
-/// The error bounds are for the worst case. Only to decide what is flat from sums in `f64`, this share of them is used,
-/// which is still several times any error seen. Otherwise a flat area of a float image would be scored cell by cell.
-pub(super) const LIKELY_SHARE: f64 = 1.0 / 8.0;
+/// What centring, squaring and the last few operations add to a spread's error, as a share of its own sum of squares.
+const LAST_ROUNDINGS: f64 = 16.0 * f64::ROUNDOFF;
 
 /// In place of a margin: the cell has too little overlap.
 const LEFT_OUT: f64 = -2.0;
@@ -81,16 +80,18 @@ pub(super) struct Scoring {
     least_denominator: f64,
     /// Bounds on the errors of the six sums.
     errors: [f64; 6],
-    /// The share of a spread's error bound that is used to decide what is flat.
-    flat_share: f64,
 }
 
 impl Scoring {
-    pub fn new(task: &Task<'_>, template: usize, errors: [f64; 6], flat_share: f64) -> Self {
-        let flat = [task.image, task.templates[template]]
+    pub fn new(task: &Task<'_>, template: usize, errors: [f64; 6]) -> Self {
+        let mut flat = [task.image, task.templates[template]]
             .map(|input| (FLAT * FLAT * input.stats().variance, input.least_spread()));
+        if task.options.normalize_input && !task.counts_overlap_only() && task.image.stats().variance > 0.0 {
+            // The outside is then the mean, which may lie ever so near a whole number.
+            flat[0].1 = 0.0;
+        }
         let least_count = task.least_overlap(template).map(|bound| bound.max(1.0));
-        Self { least_count, flat, least_denominator: task.least_denominator(template), errors, flat_share }
+        Self { least_count, flat, least_denominator: task.least_denominator(template), errors }
     }
 
     /// Scores as many cells as `scores` holds, a multiple of [`RUN`], and returns the highest upper bound.
@@ -140,12 +141,12 @@ impl Scoring {
             let most = sums[linear].abs() + errors[linear];
             let error = (sums[linear].abs() + most) * errors[linear] * per_pixel
                 + most * most * per_pixel_error
+                + sums[square].abs() * LAST_ROUNDINGS
                 + errors[square];
-            let likely_error = error * self.flat_share + sums[square].abs() * (4.0 * f64::ROUNDOFF);
             let (flat_per_pixel, least_spread) = self.flat[side];
-            is_flat |= (spread + likely_error).simd_le(((count - count_error) * flat_per_pixel).max(least_spread));
-            is_scored &= (spread - likely_error).simd_gt(((count + count_error) * flat_per_pixel).max(least_spread));
-            (spreads[side], spread_errors[side]) = (spread, error + likely_error);
+            is_flat |= (spread + error).simd_le(((count - count_error) * flat_per_pixel).max(least_spread));
+            is_scored &= (spread - error).simd_gt(((count + count_error) * flat_per_pixel).max(least_spread));
+            (spreads[side], spread_errors[side]) = (spread, error);
         }
 
         // 3. The squared denominator, which `eps` may rule out.

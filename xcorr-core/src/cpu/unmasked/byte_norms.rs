@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use xcorr_simd::{Layout, MOST_LANES, SimdLevel, WIDE_ROW, vectorized};
 
 use super::window_sums::Windows;
-use crate::image::{ImageView, Pixel, Rows};
+use crate::image::Pixel;
 use crate::resources::Buffers;
 
 /// The largest window whose sum of squares fits an `i32`.
@@ -17,27 +17,21 @@ const ROWS_AHEAD: isize = 6;
 /// Whether [`write_spreads`] can take these windows. What lies outside the image has to be 0.
 pub(super) fn suits(Windows { image, centring, template, cells }: Windows<'_>) -> bool {
     let outside_is_zero = centring.pivot == 0.0 && centring.rest == 0.0;
-    matches!(image.pixels(), ImageView::U8(_))
+    image.pixels().byte_rows().is_some()
         && template.0 * template.1 <= MOST_PIXELS
         && (outside_is_zero || image.rect().covers(cells.footprint(template)))
 }
 
 /// Writes each window's spread to `strips`. It is within a few roundings, and 0 only if the window is flat.
 pub(super) fn write_spreads<L: Layout>(
-    Windows { image, centring, template, cells }: Windows<'_>,
+    windows: Windows<'_>,
     (level, buffers): (SimdLevel, &Buffers),
     pitch: usize,
     strips: &mut [L::Array],
 ) {
-    let ImageView::U8(pixels) = image.pixels() else { unreachable!("only 8-bit images suit") };
-    let (rows, footprint) = (Rows::new(pixels).expect("an input's rows are contiguous"), cells.footprint(template));
-    let inside = footprint.intersect(image.rect());
-    // As in `window_sums`, a column of zeros comes first, and the first pixel's column starts a cache line.
-    let indent = 1 + (inside.left - footprint.left) as usize;
-    let first_column = indent.next_multiple_of(MOST_LANES);
-    let start = first_column - indent;
-    let width =
-        (start + 1 + cells.cols.next_multiple_of(MOST_LANES) + template.1).next_multiple_of(MOST_LANES) + MOST_LANES;
+    let Windows { image, centring, template, cells } = windows;
+    let (rows, footprint) = (image.pixels().byte_rows().expect("only 8-bit images suit"), cells.footprint(template));
+    let (inside, (start, first_column, width)) = (footprint.intersect(image.rect()), windows.line_of_columns());
     let (mut columns, mut zeros) = (buffers.take::<i32>(2 * width), buffers.take::<u8>(inside.cols));
     columns.fill(0);
     zeros.fill(0);

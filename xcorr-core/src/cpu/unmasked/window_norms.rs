@@ -131,12 +131,7 @@ impl<L: Layout> Part<'_, L> {
     }
 
     fn by_drift_free_sums(&self, strips: &mut [L::Array]) -> Summary {
-        let Windows { image, centring, template, .. } = self.windows;
-        let stats = image.stats();
-        let offset = stats.mean.minus(&centring);
-        // No window holds more than the whole image, plus what its centre being off the mean adds.
-        let bound = 2.0 * (stats.norm().powi(2) + (template.0 * template.1) as f64 * offset * offset);
-        let most_squares = self.spreads(Summation::DriftFree { most_squares: bound, flat: self.flat }, strips);
+        let most_squares = self.spreads(Summation::DriftFree { flat: self.flat }, strips);
         Summary { spread_error: 2.0 * DRIFT_FREE_ERROR * most_squares, ..self.invert(strips, KNOWN_FLAT, 0.0) }
     }
 

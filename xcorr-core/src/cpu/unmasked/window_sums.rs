@@ -7,9 +7,8 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, WIDE_ROW, prefetch, vectorized};
 
-use crate::image::{Centring, Input, Pixel, Rect, Rows, add_to_columns, block_len};
+use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
 use crate::resources::Buffers;
-use crate::with_rows;
 
 /// Stored for a cell that is known to be flat, or is no cell.
 pub(super) const KNOWN_FLAT: f64 = -1.0;
@@ -19,13 +18,9 @@ pub(super) const KNOWN_FLAT: f64 = -1.0;
 pub(super) enum Summation {
     /// Plain running sums, whose rounding errors add up from step to step.
     Quick,
-    /// Each term is split into a multiple of a fixed quantum, whose sums are exact, and a tiny rest. Each cell is then
-    /// judged by its own error, and gets [`KNOWN_FLAT`], or 0 if it is too close to `flat` to tell, or else its spread.
-    DriftFree {
-        /// No window's sum of squares exceeds this.
-        most_squares: f64,
-        flat: f64,
-    },
+    /// Each term is split by a [`Quantum`]. Each cell is then judged by its own error, and gets [`KNOWN_FLAT`], or 0 if
+    /// it is too close to `flat` to tell, or else its spread.
+    DriftFree { flat: f64 },
 }
 
 /// The relative error of a drift-free spread, against its window's sum of squares.
@@ -40,6 +35,20 @@ pub(super) struct Windows<'a> {
     pub cells: Rect,
 }
 
+impl Windows<'_> {
+    /// For a line of column sums: where it starts, the place of the first pixel's column, and its length.
+    ///
+    /// A column of zeros comes first, so that the first cell follows from the one before it like any other. More zeros
+    /// before that put the first pixel's column at the start of a cache line, and after the last, vectors may overrun.
+    pub fn line_of_columns(&self) -> (usize, usize, usize) {
+        let indent = 1 + (-self.cells.footprint(self.template).left).max(0) as usize;
+        let first_column = indent.next_multiple_of(MOST_LANES);
+        let start = first_column - indent;
+        let end = start + 1 + self.cells.cols.next_multiple_of(MOST_LANES) + self.template.1;
+        (start, first_column, end.next_multiple_of(MOST_LANES) + MOST_LANES)
+    }
+}
+
 /// Writes each cell's spread to `strips`, which lie `pitch` rows apart, and returns the largest sum of squares.
 pub(super) fn spreads<L: Layout>(
     windows: Windows<'_>,
@@ -48,134 +57,47 @@ pub(super) fn spreads<L: Layout>(
     pitch: usize,
     strips: &mut [L::Array],
 ) -> f64 {
-    match summation {
-        Summation::Quick => sum_windows::<L, 2>(windows, Splitting::default(), level, buffers, pitch, strips),
-        Summation::DriftFree { most_squares, flat } => {
-            let count = (windows.template.0 * windows.template.1) as f64;
-            let steps = (windows.cells.rows + windows.cells.cols + windows.template.0 + windows.template.1) as f64;
-            let splitting = Splitting {
-                // By Cauchy-Schwarz, |S1| <= sqrt(n S2).
-                rounders: [rounder((count * most_squares).sqrt()), rounder(most_squares)],
-                flat,
-                drift: 256.0 * steps * count * most_squares * f64::ROUNDOFF.powi(2),
-            };
-            sum_windows::<L, 4>(windows, splitting, level, buffers, pitch, strips)
+    let Windows { image, centring, template, cells } = windows;
+    let (footprint, count) = (cells.footprint(template), template.0 * template.1);
+    let (quanta, judging) = match summation {
+        Summation::Quick => (None, Judging::default()),
+        Summation::DriftFree { flat } => {
+            let (squares, steps) = (image.stats().most_squares(count, centring), footprint.rows + footprint.cols + 2);
+            let drift = 256.0 * steps as f64 * count as f64 * squares * f64::ROUNDOFF.powi(2);
+            (Some(Quantum::for_running_sums(count, squares)), Judging { flat, drift })
         }
+    };
+    let terms = Terms { array: image.pixels(), pixels: footprint.intersect(image.rect()), centring, quanta };
+    let (start, first_column, width) = windows.line_of_columns();
+    let mut columns = ColumnSums::new(terms, (level, buffers), width, first_column);
+
+    let (height, mut most_squares) = (template.0 as isize, 0.0f64);
+    for (index, top) in (footprint.top..).take(cells.rows).enumerate() {
+        match index {
+            0 => columns.add(top..top + height, 1.0),
+            _ => columns.exchange(top + height - 1, top - 1),
+        }
+        let next =
+            [top + height, top].map(|y| if terms.pixels.cols >= WIDE_ROW { columns.bytes_of_row(y) } else { &[] });
+        let out = RowOfCells::<L> { strips: &mut strips[index..], pitch, cols: cells.cols, next };
+        let lines = (&columns.lines[start..], width);
+        most_squares = most_squares.max(match quanta {
+            None if const { L::IS_SINGLE } => {
+                vectorized!(for L, level, simd => sum_along_row::<L, _, 2>(simd, lines, template, judging, out))
+            }
+            None => unreachable!("quick sums are too coarse for f64"),
+            Some(_) => vectorized!(for L, level, simd => sum_along_row::<L, _, 4>(simd, lines, template, judging, out)),
+        });
     }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Splitting {
-    /// For values and for squares: adding and subtracting this rounds a term to a multiple of the quantum.
-    rounders: [f64; 2],
-    flat: f64,
-    /// What the sums of the rests can lose.
-    drift: f64,
-}
-
-/// A number whose last place is a quantum so large that sums of its multiples are exact up to `bound`.
-fn rounder(bound: f64) -> f64 {
-    let power_of_two_below = f64::from_bits(bound.to_bits() & (0x7ff << 52));
-    12.0 * power_of_two_below
-}
-
-/// Keeps `SUMS` running sums: of the values and of the squares, and if there are four, of the rests of both.
-fn sum_windows<L: Layout, const SUMS: usize>(
-    Windows { image, centring, template, cells }: Windows<'_>,
-    splitting: Splitting,
-    level: SimdLevel,
-    buffers: &Buffers,
-    pitch: usize,
-    strips: &mut [L::Array],
-) -> f64 {
-    let footprint = cells.footprint(template);
-    let inside = footprint.intersect(image.rect());
-    // A column of zeros comes first, so that the first cell follows from the one before it like any other.
-    // More zeros before it put the first pixel's column at the start of a cache line.
-    let indent = 1 + (inside.left - footprint.left) as usize;
-    let first_column = indent.next_multiple_of(8);
-    let start = first_column - indent;
-    let width = (start + 1 + cells.cols.next_multiple_of(MOST_LANES) + template.1).next_multiple_of(MOST_LANES);
-    let mut columns = buffers.take::<f64>(SUMS * width);
-    columns.fill(0.0);
-    let first_rows = Rect { rows: template.0 - 1, ..footprint }.intersect(inside);
-    if SUMS == 2 {
-        let (values, squares) = columns[first_column..].split_at_mut(width);
-        let block = &mut buffers.take(block_len(inside.cols));
-        add_to_columns(level, image.pixels(), first_rows, centring, 1.0, block, [values, squares]);
-    }
-
-    let mut most_squares = 0.0f64;
-    with_rows!(image, rows => {
-        let row = |y: isize| inside.ys().contains(&y).then(|| row_inside(rows, y, inside));
-        let bytes = |y: isize| if inside.cols >= WIDE_ROW { bytemuck::cast_slice(row(y).unwrap_or_default()) } else { &[] };
-        let move_down = |columns: &mut [f64], entering: isize, leaving: Option<isize>| {
-            let (columns, pixels) = (&mut columns[first_column..], [row(entering), leaving.and_then(row)]);
-            update_columns::<_, SUMS>(level, pixels, centring, splitting, width, columns);
-        };
-        for y in first_rows.ys().filter(|_| SUMS != 2) {
-            move_down(&mut columns, y, None);
-        }
-        for index in 0..cells.rows {
-            let top = footprint.top + index as isize;
-            let bottom = top + template.0 as isize - 1;
-            move_down(&mut columns, bottom, (index > 0).then_some(top - 1));
-            let out = RowOfCells { strips: &mut strips[index..], pitch, cols: cells.cols, next: [bytes(bottom + 1), bytes(top)] };
-            most_squares = most_squares.max(sum_along_row::<L, SUMS>(level, (&columns[start..], width), template, splitting, out));
-        }
-    });
     most_squares
 }
 
-#[inline(always)]
-fn row_inside<'a, P>(rows: Rows<'a, P>, y: isize, inside: Rect) -> &'a [P] {
-    &rows.row(y as usize)[inside.left as usize..][..inside.cols]
-}
-
-/// Adds the entering row to the column sums, and takes the leaving row from them. The sums lie `width` apart.
-fn update_columns<P: Pixel, const SUMS: usize>(
-    level: SimdLevel,
-    [entering, leaving]: [Option<&[P]>; 2],
-    centring: Centring,
-    splitting: Splitting,
-    width: usize,
-    columns: &mut [f64],
-) {
-    let (values, others) = columns.split_at_mut(width);
-    if const { SUMS == 2 }
-        && let (Some(entering), Some(leaving)) = (entering, leaving)
-    {
-        return vectorized!(level, _ => {
-            for (((value, square), &entering), &leaving) in values.iter_mut().zip(others).zip(entering).zip(leaving) {
-                let (entering, leaving) = (centring.apply(entering.into()), centring.apply(leaving.into()));
-                *value += entering - leaving;
-                *square += (entering - leaving) * (entering + leaving);
-            }
-        });
-    }
-    for (pixels, sign) in [(leaving, -1.0), (entering, 1.0)] {
-        let Some(pixels) = pixels else { continue };
-        if const { SUMS == 2 } {
-            vectorized!(level, _ => for ((value, square), &pixel) in values.iter_mut().zip(&mut *others).zip(pixels) {
-                let pixel = centring.apply(pixel.into());
-                *value += sign * pixel;
-                *square += sign * pixel * pixel;
-            });
-        } else {
-            let (squares, rests) = others.split_at_mut(width);
-            let (value_rests, square_rests) = rests.split_at_mut(width);
-            let sums = values.iter_mut().zip(squares).zip(value_rests.iter_mut().zip(square_rests));
-            vectorized!(level, _ => for (((value, square), (value_rest, square_rest)), &pixel) in sums.zip(pixels) {
-                let pixel = centring.apply(pixel.into());
-                let rounded = (pixel + splitting.rounders[0]) - splitting.rounders[0];
-                *value += sign * rounded;
-                *value_rest += sign * (pixel - rounded);
-                let rounded = (pixel * pixel + splitting.rounders[1]) - splitting.rounders[1];
-                *square += sign * rounded;
-                *square_rest += sign * (pixel * pixel - rounded);
-            });
-        }
-    }
+/// What a drift-free spread is judged by.
+#[derive(Clone, Copy, Default)]
+struct Judging {
+    flat: f64,
+    /// What the sums of the rests can lose.
+    drift: f64,
 }
 
 /// One row of cells across the strips.
@@ -187,23 +109,14 @@ struct RowOfCells<'a, L: Layout> {
     next: [&'a [u8]; 2],
 }
 
-/// Sums the columns, which are given with their pitch, over each window of a row, writes the spreads, and returns the largest sum of squares.
-fn sum_along_row<L: Layout, const SUMS: usize>(
-    level: SimdLevel,
-    columns: (&[f64], usize),
-    template: (usize, usize),
-    splitting: Splitting,
-    out: RowOfCells<'_, L>,
-) -> f64 {
-    vectorized!(for L, level, simd => sum_along_row_on::<L, _, SUMS>(simd, columns, template, splitting, out))
-}
-
+/// Sums `SUMS` lines of columns, which are given with their length, over each window of a row. It writes the spreads,
+/// and returns the largest sum of squares.
 #[inline(always)]
-fn sum_along_row_on<L: Layout, S: Simd, const SUMS: usize>(
+fn sum_along_row<L: Layout, S: Simd, const SUMS: usize>(
     simd: S,
     (columns, width): (&[f64], usize),
     template: (usize, usize),
-    splitting: Splitting,
+    judging: Judging,
     out: RowOfCells<'_, L>,
 ) -> f64 {
     let len = L::Doubles::<S>::LEN;
@@ -231,9 +144,9 @@ fn sum_along_row_on<L: Layout, S: Simd, const SUMS: usize>(
             most_squares = most_squares.max(squares);
             let mut spread = (sum * minus_per_pixel).mul_add(sum, squares);
             if SUMS == 4 {
-                let error = squares.mul_add(all(DRIFT_FREE_ERROR), all(splitting.drift));
-                let flat_or_unsure = (spread + error).simd_le(all(splitting.flat)).select(all(KNOWN_FLAT), all(0.0));
-                spread = (spread - error).simd_gt(all(splitting.flat)).select(spread, flat_or_unsure);
+                let error = squares.mul_add(all(DRIFT_FREE_ERROR), all(judging.drift));
+                let flat_or_unsure = (spread + error).simd_le(all(judging.flat)).select(all(KNOWN_FLAT), all(0.0));
+                spread = (spread - error).simd_gt(all(judging.flat)).select(spread, flat_or_unsure);
             }
             for (out, &spread) in spreads.iter_mut().zip(spread.as_slice()) {
                 *out = L::narrow(spread);
