@@ -136,9 +136,17 @@ impl<'a> Input<'a> {
         })
     }
 
-    /// Pixels with a spread below this are all equal: whole numbers that are not have a spread of at least 1/2.
+    /// Pixels with a spread below this are all equal, even with zeros from outside among them.
     pub fn least_spread(&self) -> f64 {
-        if self.is_whole { self.stats.mean.unit.powi(2) / 4.0 } else { 0.0 }
+        // Values that differ by at least d have a spread of at least d² / 2.
+        let Stats { mean, variance, .. } = self.stats;
+        let least_difference = match (self.is_whole, variance == 0.0) {
+            (true, _) => mean.unit,
+            (false, true) if mean.pivot == 0.0 => 1.0,
+            (false, true) => mean.pivot,
+            (false, false) => 0.0,
+        };
+        least_difference.powi(2) / 4.0
     }
 
     /// The pixels in their own type.
