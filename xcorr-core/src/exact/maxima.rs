@@ -27,7 +27,10 @@ pub(crate) fn extend(
         if open.is_empty() {
             return (found.dropped <= found.floor.max(TIE)).then_some(());
         }
-        let winner = select_peak(&contenders(&open, found), scorer, budget).ok()?;
+        let mut others = found.branch();
+        (others.best, others.first_flat, others.any_scored) = (open[0].low, None, true);
+        let contenders = open.iter().take_while(|candidate| candidate.high >= others.best - TIE).copied();
+        let winner = select_peak(contenders, &others, scorer, budget).ok()?;
         let Some(winner) = winner.filter(|winner| winner.score > TIE) else { return Some(()) };
 
         // 2. It is a peak unless a neighbour beats it, and then it closes the cells around it too.
@@ -40,15 +43,6 @@ pub(crate) fn extend(
         peaks.extend((!is_beaten).then_some(winner));
     }
     Some(())
-}
-
-/// Those of the `open` cells, which are sorted by their upper bounds, that may be the best of them.
-fn contenders(open: &[Candidate], found: &Candidates) -> Candidates {
-    let (mut contenders, best) = (Candidates::new().trusted(), open[0].low);
-    contenders.list.extend(open.iter().take_while(|candidate| candidate.high >= best - 2.0 * TIE).copied());
-    (contenders.best, contenders.dropped, contenders.floor) = (best, found.dropped, found.floor);
-    contenders.note_scored();
-    contenders
 }
 
 /// The neighbours that may beat the winner among the `open` cells, and that it has not met there.

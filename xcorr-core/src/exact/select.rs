@@ -25,16 +25,18 @@ pub(crate) enum Unresolved {
 
 /// The exact peak, or `None` if every cell is 0 by definition or under the list's floor. At most `budget` cells are scored.
 ///
+/// The `contenders` are the listed cells that may be the best, and `found` tells what is known of the others.
+///
 /// The peak is the first cell in row-major order that is within [`TIE`] of the best score. So the earliest candidate
 /// that is not ruled out is the *leader*, and it wins as soon as no other candidate can beat it by more than a tie.
 pub(crate) fn select_peak(
+    contenders: impl Iterator<Item = Candidate>,
     found: &Candidates,
     scorer: &mut Scorer<'_>,
     mut budget: usize,
 ) -> Result<Option<Scored>, Unresolved> {
     let Candidates { mut best, dropped, floor, first_flat, mut any_scored, is_trusted, .. } = *found;
-    let mut list: SmallVec<[Candidate; 4]> = SmallVec::new();
-    list.extend(found.contenders());
+    let mut list: SmallVec<[Candidate; 4]> = contenders.collect();
     if let Some(cell) = first_flat {
         list.push(Candidate { cell, low: 0.0, high: 0.0, covered_high: 0.0, unchecked_neighbours: 0 });
     }

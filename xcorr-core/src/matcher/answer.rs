@@ -48,7 +48,7 @@ fn select_maxima(
     budget: usize,
 ) -> Result<Maxima, Unresolved> {
     found.prune();
-    let Some(peak) = select_peak(found, scorer, budget)? else { return Ok(Maxima::new()) };
+    let Some(peak) = select_peak(found.contenders(), found, scorer, budget)? else { return Ok(Maxima::new()) };
     if options.maxima_wanted() == 1 {
         return Ok(smallvec![peak]);
     }
