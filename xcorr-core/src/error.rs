@@ -93,6 +93,10 @@ pub enum Error {
     #[non_exhaustive]
     BlockOutside { radius: usize },
 
+    /// The exact peak cannot be told in a reasonable time, or the backend computes wrongly. The message says which.
+    #[error("the peak cannot be decided: {0}")]
+    Undecided(String),
+
     /// A mosaic's stage positions cannot be used. The message names the likely cause.
     #[error("{0}")]
     Layout(String),

@@ -79,8 +79,8 @@ pub struct Candidates {
     pub(crate) only_maxima: bool,
     /// Whether one candidate may stand for later cells that tie with it, which keeps a plateau's list short.
     merges_ties: bool,
-    /// Whether the bounds are the CPU's, which there is no other device to check against.
-    pub(crate) is_trusted: bool,
+    /// Whether the bounds are the CPU's, which searches again in `f64` if they are wrong. A card is retired.
+    pub(crate) is_from_cpu: bool,
 }
 
 impl Default for Candidates {
@@ -108,7 +108,7 @@ impl Candidates {
             ceiling: 1.0,
             only_maxima: false,
             merges_ties,
-            is_trusted: false,
+            is_from_cpu: false,
         }
     }
 
@@ -117,8 +117,8 @@ impl Candidates {
         Self { ceiling: 0.0, only_maxima, ..Self::for_peak(capacity, false) }
     }
 
-    pub(crate) fn trusted(self) -> Self {
-        Self { is_trusted: true, ..self }
+    pub(crate) fn of_cpu(self) -> Self {
+        Self { is_from_cpu: true, ..self }
     }
 
     /// Whether the peak is known to be positive, so that cells that are 0 by definition no longer matter.
@@ -133,8 +133,8 @@ impl Candidates {
 
     /// An empty list of the same kind that knows nothing yet.
     pub(crate) fn emptied(&self) -> Self {
-        let (ceiling, only_maxima, is_trusted) = (self.ceiling, self.only_maxima, self.is_trusted);
-        Self { ceiling, only_maxima, is_trusted, ..Self::for_peak(self.capacity, self.merges_ties) }
+        let (ceiling, only_maxima, is_from_cpu) = (self.ceiling, self.only_maxima, self.is_from_cpu);
+        Self { ceiling, only_maxima, is_from_cpu, ..Self::for_peak(self.capacity, self.merges_ties) }
     }
 
     /// Notes that screening passed over cells that score under `threshold`, and whether such scores are of no interest.

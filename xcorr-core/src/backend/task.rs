@@ -52,7 +52,7 @@ pub(crate) enum Effort {
     Quick,
     /// In `f64`, with tied cells merged.
     Precise,
-    /// In `f64`, with every cell that may matter. It cannot fall short.
+    /// In `f64`, with every cell that may matter.
     Exhaustive,
 }
 
@@ -164,6 +164,14 @@ impl<'a> Task<'a> {
     pub(crate) fn affordable_direct_scores(&self) -> usize {
         let pixels = self.region.footprint(self.template_shape()).intersect(self.image.rect()).area();
         8 + 4 * pixels / self.direct_score_cost()
+    }
+
+    /// The most cells that are ever scored from the definition for one answer: a line around the region, as along the
+    /// edge of a flat area, and a second's worth.
+    pub(crate) fn most_direct_scores(&self) -> usize {
+        self.affordable_direct_scores()
+            + 2 * (self.region.rows + self.region.cols)
+            + (1 << 31) / self.direct_score_cost()
     }
 
     /// How many of a template's valid pixels lie on valid pixels of the image at a cell.

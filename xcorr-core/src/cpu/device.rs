@@ -113,5 +113,5 @@ fn empty_list(task: &Task<'_>) -> Candidates {
             Effort::Exhaustive => Candidates::for_maxima(usize::MAX, false),
         }
     };
-    list.trusted()
+    list.of_cpu()
 }

@@ -3,20 +3,20 @@
 //! A cell is *open* while it may still become a peak: no neighbour is known to beat it, and no better peak is too close.
 
 use super::score::Scorer;
-use super::select::{Scored, select_peak};
+use super::select::{Scored, Unresolved, select_peak};
 use crate::backend::{Candidate, Candidates, Cell, TIE};
 
 /// Appends to `peaks`, which holds the peak, the best positive local maxima that keep their distance, until there
 /// are `wanted` or no more above the list's floor. `found` has every possible maximum above what it dropped.
 ///
-/// Gives `None` if that takes better candidates or more than `budget` direct scores for one peak.
+/// At most `budget` cells are scored for one peak.
 pub(crate) fn extend(
     peaks: &mut Vec<Scored>,
     found: &mut Candidates,
     (wanted, distance): (usize, usize),
     scorer: &mut Scorer<'_>,
     budget: usize,
-) -> Option<()> {
+) -> Result<(), Unresolved> {
     found.list.sort_unstable_by_key(|candidate| candidate.cell);
     let mut open = possible_maxima(&found.list);
     open.sort_unstable_by(|a, b| b.high.total_cmp(&a.high));
@@ -25,13 +25,13 @@ pub(crate) fn extend(
     while peaks.len() < wanted {
         // 1. Find the best open cell. If there is none, the list is complete unless it dropped cells that matter.
         if open.is_empty() {
-            return (found.dropped <= found.floor.max(TIE)).then_some(());
+            return (found.dropped <= found.floor.max(TIE)).then_some(()).ok_or(Unresolved::NeedsBetterBounds);
         }
         let mut others = found.branch();
         (others.best, others.first_flat, others.any_scored) = (open[0].low, None, true);
         let contenders = open.iter().take_while(|candidate| candidate.high >= others.best - TIE).copied();
-        let winner = select_peak(contenders, &others, scorer, budget).ok()?;
-        let Some(winner) = winner.filter(|winner| winner.score > TIE) else { return Some(()) };
+        let winner = select_peak(contenders, &others, scorer, budget)?;
+        let Some(winner) = winner.filter(|winner| winner.score > TIE) else { return Ok(()) };
 
         // 2. It is a peak unless a neighbour beats it, and then it closes the cells around it too.
         let is_beaten = unchecked_neighbours(&found.list, &open, winner).any(|cell| {
@@ -42,7 +42,7 @@ pub(crate) fn extend(
         open.retain(|candidate| candidate.cell.distance(winner.cell) >= closed_within);
         peaks.extend((!is_beaten).then_some(winner));
     }
-    Some(())
+    Ok(())
 }
 
 /// The neighbours that may beat the winner among the `open` cells, and that it has not met there.

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::score::Scorer;
 use crate::backend::{Candidate, Candidates, Cell, TIE};
+use crate::error::Error;
 
 /// How far an exact score may lie outside a device's bounds before the device counts as faulty.
 const BOUNDS_TOLERANCE: f64 = 1e-6;
@@ -23,6 +24,18 @@ pub(crate) enum Unresolved {
     Contradicted(String),
 }
 
+impl From<Unresolved> for Error {
+    /// For a pair that even the CPU's last search leaves unresolved.
+    fn from(unresolved: Unresolved) -> Self {
+        Self::Undecided(match unresolved {
+            Unresolved::NeedsBetterBounds => "too many positions nearly tie, or are nearly flat, to score each one \
+                 exactly. Mask the extreme pixels, or narrow the search"
+                .into(),
+            Unresolved::Contradicted(cause) => format!("the CPU's search is faulty: {cause}"),
+        })
+    }
+}
+
 /// The exact peak, or `None` if every cell is 0 by definition or under the list's floor. At most `budget` cells are scored.
 ///
 /// The `contenders` are the listed cells that may be the best, and `found` tells what is known of the others.
@@ -35,14 +48,14 @@ pub(crate) fn select_peak(
     scorer: &mut Scorer<'_>,
     mut budget: usize,
 ) -> Result<Option<Scored>, Unresolved> {
-    let Candidates { mut best, dropped, floor, first_flat, mut any_scored, is_trusted, .. } = *found;
+    let Candidates { mut best, dropped, floor, first_flat, mut any_scored, is_from_cpu, .. } = *found;
     let mut list: SmallVec<[Candidate; 4]> = contenders.collect();
     if let Some(cell) = first_flat {
         list.push(Candidate { cell, low: 0.0, high: 0.0, covered_high: 0.0, unchecked_neighbours: 0 });
     }
     if list.is_empty() && dropped == f64::NEG_INFINITY {
         // Only masks can leave a region without a cell that counts.
-        return if is_trusted { Ok(None) } else { Err(Unresolved::Contradicted("it found no cell at all".into())) };
+        return if is_from_cpu { Ok(None) } else { Err(Unresolved::Contradicted("it found no cell at all".into())) };
     }
     if dropped >= 1.0 {
         return Err(Unresolved::NeedsBetterBounds);
@@ -80,7 +93,7 @@ pub(crate) fn select_peak(
         // 3. Replace its bounds by its exact score.
         budget = budget.checked_sub(1).ok_or(Unresolved::NeedsBetterBounds)?;
         let candidate = &mut list[next];
-        let score = if is_trusted { scorer.score(candidate.cell) } else { checked_score(candidate, scorer)? };
+        let score = checked_score(candidate, scorer)?;
         any_scored |= score.is_some();
         let score = score.unwrap_or(0.0);
         if !candidate.stands_for_others() {

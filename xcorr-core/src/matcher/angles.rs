@@ -3,7 +3,7 @@
 use super::answer::{best_with_lesser, exact_maxima, finish, flat, search_on_cpu};
 use crate::backend::{TIE, Task};
 use crate::cpu::Cpu;
-use crate::error::Role;
+use crate::error::{Result, Role};
 use crate::exact::Scored;
 use crate::image::{Extent, Input, Turnable, turning_margin};
 use crate::options::Mode;
@@ -36,20 +36,20 @@ impl<'a> AngleSearch<'a> {
         Self { cpu, task, angles, template: Turnable::new(task.templates[0]), margin }
     }
 
-    pub fn answer(&self) -> Peak {
-        let (mut chosen, floor) = self.best_maxima(true);
+    pub fn answer(&self) -> Result<Peak> {
+        let (mut chosen, floor) = self.best_maxima(true)?;
         // Screening guesses the floor of several peaks. If it was too high, a wanted peak may have been passed over.
         let last =
             chosen.get(self.task.options.maxima_wanted() - 1).map_or(f64::NEG_INFINITY, |(scored, _)| scored.score);
         if floor > f64::NEG_INFINITY && last <= floor + 4.0 * TIE {
-            (chosen, _) = self.best_maxima(false);
+            (chosen, _) = self.best_maxima(false)?;
         }
         let peaks = chosen.iter().enumerate().filter_map(|(rank, &(scored, angle))| {
             let runner_up = chosen.get(rank + 1).map(|(next, _)| next.score);
             let peak = finish(self.cpu, self.task_with(&[&self.turned(angle)?]), scored, runner_up);
             Some(Peak { angle: Some(angle), ..peak })
         });
-        best_with_lesser(peaks, self.task.options).unwrap_or_else(|| flat(&self.task))
+        Ok(best_with_lesser(peaks, self.task.options).unwrap_or_else(|| flat(&self.task)))
     }
 
     /// The template at an angle; `None` if that leaves nothing but a constant.
@@ -73,7 +73,7 @@ impl<'a> AngleSearch<'a> {
     /// The wanted maxima among all angles, and the highest floor under which some were not looked for.
     ///
     /// With `shares_floor`, the best scores so far at any angle screen all the others.
-    fn best_maxima(&self, shares_floor: bool) -> (Vec<AtAngle>, f64) {
+    fn best_maxima(&self, shares_floor: bool) -> Result<(Vec<AtAngle>, f64)> {
         let (cpu, threads) = (self.cpu, self.task.parallelism.threads);
         let frame_pixels = self.task.templates[0].rect().grown(self.margin).area();
         let at_once = (cpu.work_bytes / 2 / (8 * frame_pixels)).clamp(1, MOST_ANGLES_AT_ONCE);
@@ -91,11 +91,11 @@ impl<'a> AngleSearch<'a> {
             let task = Task { shared_floor: shares_floor.then_some(floor), ..self.task_with(&templates) };
             for (index, found) in search_on_cpu(cpu, task).enumerate() {
                 highest_floor = highest_floor.max(found.floor);
-                let own = exact_maxima(cpu, task.only(index), found).expect("the CPU's bounds are trusted");
+                let own = exact_maxima(cpu, task.only(index), found)?;
                 maxima.extend(own.into_iter().map(|scored| (scored, angles[index])));
             }
         }
-        (self.best_of(maxima), highest_floor)
+        Ok((self.best_of(maxima), highest_floor))
     }
 
     /// As many of the maxima as are wanted, best first. The earlier angle wins a tie.

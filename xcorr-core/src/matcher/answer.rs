@@ -14,8 +14,8 @@ use crate::resources::Stage;
 /// Exact peaks, best first; none if every cell is 0 by definition.
 pub(super) type Maxima = SmallVec<[Scored; 2]>;
 
-/// Answers a task with one template, given what a device found. An error says why that device cannot be right.
-pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Peak, String> {
+/// Answers a task with one template, given what a device found.
+pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Peak, Unresolved> {
     let _stage = cpu.enter(Stage::ExactScore);
     let maxima = exact_maxima(cpu, task, found)?;
     let runner_up = |rank: usize| maxima.get(rank + 1).map(|next| next.score);
@@ -24,21 +24,19 @@ pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Pea
 }
 
 /// The maxima that the options ask for. Where the candidates do not suffice, the CPU searches again, harder.
-pub(super) fn exact_maxima(cpu: &Cpu, task: Task<'_>, mut found: Candidates) -> Result<Maxima, String> {
+pub(super) fn exact_maxima(cpu: &Cpu, task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
     let mut scorer = Scorer::new(task, cpu.level);
     let mut budget = task.affordable_direct_scores();
-    let mut efforts = [Effort::Precise, Effort::Exhaustive].into_iter();
-    loop {
+    for effort in [Effort::Precise, Effort::Exhaustive] {
         match select_maxima(&mut found, task.options, &mut scorer, budget) {
-            Ok(maxima) => return Ok(maxima),
-            Err(Unresolved::Contradicted(cause)) => return Err(cause),
-            Err(Unresolved::NeedsBetterBounds) => {
-                let effort = efforts.next().expect("an exhaustive list always gives the answer");
-                found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
-                budget = usize::MAX;
-            }
+            Err(Unresolved::NeedsBetterBounds) => {}
+            Err(Unresolved::Contradicted(cause)) if found.is_from_cpu => cpu.warn_of_wrong_bounds(&cause),
+            settled => return settled,
         }
+        found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
+        budget = task.most_direct_scores();
     }
+    select_maxima(&mut found, task.options, &mut scorer, budget)
 }
 
 fn select_maxima(
@@ -53,8 +51,7 @@ fn select_maxima(
         return Ok(smallvec![peak]);
     }
     let mut peaks = vec![peak];
-    maxima::extend(&mut peaks, found, (options.maxima_wanted(), options.min_distance), scorer, budget)
-        .ok_or(Unresolved::NeedsBetterBounds)?;
+    maxima::extend(&mut peaks, found, (options.maxima_wanted(), options.min_distance), scorer, budget)?;
     Ok(peaks.into())
 }
 

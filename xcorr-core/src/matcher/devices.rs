@@ -8,7 +8,7 @@ use crate::error::BoxError;
 
 /// Gives the cards, and may warn about those that cannot be used.
 pub(super) type Opener = Box<dyn Fn(&dyn Fn(&str)) -> Vec<Arc<dyn Device>> + Send + Sync>;
-pub(super) type Warn = Box<dyn Fn(&str) + Send + Sync>;
+pub(super) type Warn = Arc<dyn Fn(&str) + Send + Sync>;
 
 pub(crate) struct Card {
     pub device: Arc<dyn Device>,

@@ -62,7 +62,7 @@ impl MatcherBuilder {
 
     /// Receives warnings, such as a GPU's failure. By default they go to standard error.
     pub fn on_warning(self, warn: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { warn: Box::new(warn), ..self }
+        Self { warn: Arc::new(warn), ..self }
     }
 
     /// Adds a device that searches in place of the CPU, wherever it can. Several devices share the work.
@@ -97,7 +97,7 @@ impl MatcherBuilder {
     pub fn build(self) -> Matcher {
         let cores = self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let mut cpu = Cpu::new(self.backend, self.level, cores, self.memory_limit);
-        cpu.clock = self.clock;
+        (cpu.clock, cpu.warn) = (self.clock, Arc::clone(&self.warn));
         Matcher {
             cpu,
             pools: Pools::default(),
@@ -124,7 +124,7 @@ impl Matcher {
             openers: Vec::new(),
             clock: None,
             least_device_bytes: 0,
-            warn: Box::new(|message| eprintln!("xcorr: warning: {message}")),
+            warn: Arc::new(|message| eprintln!("xcorr: warning: {message}")),
         }
     }
 

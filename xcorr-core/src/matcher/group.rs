@@ -14,14 +14,14 @@ use super::window::WindowLoader;
 use crate::backend::{Cell, Device, Task};
 use crate::cpu::Cpu;
 use crate::error::{BoxError, Result, Role};
-use crate::exact::Scorer;
+use crate::exact::{Scorer, Unresolved};
 use crate::image::{AsImage, Image, Input};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
 use crate::resources::{Parallelism, Stage, Threads, lock, zeros};
 
 /// A task, and for each of its templates the place for the answer.
-type OpenTask<'a> = (Task<'a>, &'a [OnceLock<Peak>]);
+type OpenTask<'a> = (Task<'a>, &'a [OnceLock<Result<Peak>>]);
 
 /// One worker's means of computing.
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ impl GroupMatcher<'_> {
 
         // 2. Make one task of each run.
         let templates: SmallVec<[&Input<'_>; 32]> = searched.iter().map(|&(_, index)| pairs[index].template).collect();
-        let peaks: Vec<OnceLock<Peak>> = searched.iter().map(|_| OnceLock::new()).collect();
+        let peaks: Vec<OnceLock<Result<Peak>>> = searched.iter().map(|_| OnceLock::new()).collect();
         let mut tasks: SmallVec<[OpenTask<'_>; 4]> = SmallVec::new();
         let mut first = 0;
         for run in searched.chunk_by(|a, b| a.0 == b.0) {
@@ -82,7 +82,7 @@ impl GroupMatcher<'_> {
         self.answer_tasks(&tasks);
         drop(tasks);
         for ((_, index), peak) in searched.into_iter().zip(peaks) {
-            answers[index] = peak.into_inner().map(Ok);
+            answers[index] = peak.into_inner();
         }
         answers.into_iter().map(|answer| answer.expect("the CPU answers whatever is left"))
     }
@@ -109,7 +109,7 @@ impl GroupMatcher<'_> {
 
     /// Answers those of the unanswered pairs that the device takes. After an error, none of its answers is kept.
     fn answer_on(&self, device: &dyn Device, tasks: &[OpenTask<'_>]) -> Result<(), BoxError> {
-        let is_unanswered = |peaks: &[OnceLock<Peak>]| peaks.iter().any(|peak| peak.get().is_none());
+        let is_unanswered = |peaks: &[OnceLock<Result<Peak>>]| peaks.iter().any(|peak| peak.get().is_none());
         let open = || tasks.iter().filter(|(task, peaks)| takes(device, task) && is_unanswered(peaks));
         let offered: SmallVec<[Task<'_>; 4]> = open().map(|(task, _)| *task).collect();
         if offered.is_empty() {
@@ -132,11 +132,13 @@ impl GroupMatcher<'_> {
             let (task, _, found) = &pairs[index];
             answer(self.cpu, *task, lock(found).take().expect("each pair is scored once"))
         });
-        if let Some(Err(cause)) = answers.iter().find(|answer| answer.is_err()) {
-            return Err(cause.as_str().into());
+        for answer in answers.iter().filter(|_| !device.takes_every_task()) {
+            if let Err(Unresolved::Contradicted(cause)) = answer {
+                return Err(cause.as_str().into());
+            }
         }
-        for ((_, place, _), peak) in pairs.iter().zip(answers.into_iter().flatten()) {
-            place.get_or_init(|| peak);
+        for ((_, place, _), answer) in pairs.iter().zip(answers) {
+            place.get_or_init(|| Ok(answer?));
         }
         Ok(())
     }
@@ -147,11 +149,11 @@ impl GroupMatcher<'_> {
         let task = Task::new(image, &templates, region, self.options, self.parallelism);
         let scores = match self.options.angle_list() {
             _ if template.stats().variance == 0.0 => None,
-            None => Some(self.scores(task)),
+            None => Some(self.scores(task)?),
             Some(angles) => {
                 let search = AngleSearch::new(self.cpu, task, &angles);
-                let turned = search.answer().angle.and_then(|angle| search.turned(angle));
-                turned.map(|turned| self.scores(search.task_with(&[&turned])))
+                let turned = search.answer()?.angle.and_then(|angle| search.turned(angle));
+                turned.map(|turned| self.scores(search.task_with(&[&turned]))).transpose()?
             }
         };
         let scores = scores.unwrap_or_else(|| zeros(region.area()));
@@ -161,26 +163,26 @@ impl GroupMatcher<'_> {
     }
 
     /// The surface of a task with one template. The cells that a device was not sure of are scored directly.
-    fn scores(&self, task: Task<'_>) -> Vec<f32> {
+    fn scores(&self, task: Task<'_>) -> Result<Vec<f32>> {
         let mut surface: Option<Vec<f32>> = None;
         self.on_each_device(|device| {
             if surface.is_none() && takes(device, &task) {
-                let is_usable = |scores: &Vec<f32>| {
-                    let unsure = scores.iter().filter(|score| score.is_nan()).count();
-                    scores.len() == task.region.area() && unsure <= task.affordable_direct_scores()
-                };
-                surface = device.surface(&task)?.filter(|scores| device.takes_every_task() || is_usable(scores));
+                let is_last = device.takes_every_task();
+                let budget = if is_last { task.most_direct_scores() } else { task.affordable_direct_scores() };
+                let unsure = |scores: &[f32]| scores.iter().filter(|score| score.is_nan()).count();
+                surface = device.surface(&task)?;
+                surface.take_if(|scores| scores.len() != task.region.area() || unsure(scores) > budget);
             }
             Ok(())
         });
-        let mut scores = surface.expect("the CPU gives every surface");
+        let mut scores = surface.ok_or(Unresolved::NeedsBetterBounds)?;
         let mut scorer = Scorer::new(task, self.cpu.level);
         for (y, row) in task.region.ys().zip(scores.chunks_exact_mut(task.region.cols)) {
             for (x, score) in task.region.xs().zip(row).filter(|(_, score)| score.is_nan()) {
                 *score = scorer.score(Cell { y, x }).unwrap_or(0.0) as f32;
             }
         }
-        scores
+        Ok(scores)
     }
 }
 

@@ -31,7 +31,7 @@ impl ScoreSurface {
         } else {
             Candidates::new()
         };
-        let mut picker = Picker { surface: self, margin: bounds.margin, first, found: blank.trusted(), contenders: 0 };
+        let mut picker = Picker { surface: self, margin: bounds.margin, first, found: blank.of_cpu(), contenders: 0 };
         picker.found.raise(f64::from(bounds.highest) - bounds.margin);
         picker.found.note_scored();
         vectorized!(cpu.level, simd => picker.pick(simd, wants_maxima));

@@ -1,6 +1,6 @@
 //! What the CPU keeps from call to call: plans, buffers, and the memory that it may use.
 
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use xcorr_simd::{SimdLevel, Wrap};
@@ -25,6 +25,8 @@ pub(crate) struct Cpu {
     pub spectrum_allowance: Arc<AtomicUsize>,
     pub screening_history: Mutex<ScreeningHistory>,
     pub clock: Option<Arc<StageClock>>,
+    pub warn: Arc<dyn Fn(&str) + Send + Sync>,
+    has_warned_of_bounds: AtomicBool,
 }
 
 impl Cpu {
@@ -39,6 +41,8 @@ impl Cpu {
             spectrum_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
             screening_history: Mutex::default(),
             clock: None,
+            warn: Arc::new(|_| {}),
+            has_warned_of_bounds: false.into(),
         }
     }
 
@@ -49,6 +53,17 @@ impl Cpu {
     /// Counts the time until the guard is dropped towards `stage`, if a benchmark asked for that.
     pub fn enter(&self, stage: Stage) -> Option<StageGuard<'_>> {
         self.clock.as_ref().map(|clock| clock.enter(stage))
+    }
+
+    /// Warns, the first time, that an exact score lay outside the bounds that a search gave for it.
+    pub fn warn_of_wrong_bounds(&self, cause: &str) {
+        let backend = self.fft_backend().name();
+        if !self.has_warned_of_bounds.swap(true, Ordering::Relaxed) {
+            (self.warn)(&format!(
+                "the {backend} backend is faulty: {cause}. Such pairs are searched again in double precision, but a \
+                 fault need not show in every pair, so please report this"
+            ));
+        }
     }
 
     pub fn tiling(&self, problem: TilingProblem) -> Tiling {

@@ -11,7 +11,6 @@ use crate::error::Error;
 use crate::image::Input;
 use crate::matcher::GroupMatcher;
 use crate::options::Options;
-use crate::peak::Peak;
 use crate::resources::catch_out_of_memory;
 
 /// A block that has something to match, with its search area.
@@ -87,7 +86,7 @@ impl Job<'_> {
     fn answer_pairs(&self, options: &Options, pairs: &[BlockPair<'_>], worker: &Worker<'_, Block>) {
         let matcher = GroupMatcher { options, ..worker.matcher };
         let blocks: Vec<[&Input<'_>; 1]> = pairs.iter().map(|pair| [&pair.block]).collect();
-        let peaks: Vec<OnceLock<Peak>> = pairs.iter().map(|_| OnceLock::new()).collect();
+        let peaks: Vec<OnceLock<_>> = pairs.iter().map(|_| OnceLock::new()).collect();
         let tasks = std::iter::zip(pairs, &blocks).map(|(BlockPair { search, area, .. }, block)| {
             Task::new(area, block, search.region_within(search.area), options, matcher.parallelism)
         });
@@ -97,7 +96,8 @@ impl Job<'_> {
             Ok(())
         });
         worker.put(std::iter::zip(pairs, peaks).map(|(pair, peak)| match peak.into_inner() {
-            Some(peak) => self.placed(pair.index, peak, pair.search.area),
+            Some(Ok(peak)) => self.placed(pair.index, peak, pair.search.area),
+            Some(undecided) => Block::new(&self.layout, pair.index, undecided),
             None => Block::new(&self.layout, pair.index, Err(failure.clone().expect_err("the CPU answers all else"))),
         }));
     }
