@@ -13,9 +13,11 @@ mod history;
 mod masked;
 mod resolution;
 mod screening;
+mod shortcuts;
 mod unmasked;
 
 pub(crate) use self::correlation::Cpu;
 pub(crate) use self::device::screening_bounds;
 pub(crate) use self::masked::is_left_out;
 pub use self::resolution::Resolution;
+pub use self::shortcuts::Shortcuts;

@@ -12,7 +12,7 @@ use super::group::GroupMatcher;
 use super::region::InputPair;
 use super::window::WindowPlan;
 use crate::backend::{Device, FftBackend, Task};
-use crate::cpu::{Cpu, Resolution, screening_bounds};
+use crate::cpu::{Cpu, Resolution, Shortcuts, screening_bounds};
 use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, PartReader};
 use crate::options::Options;
@@ -44,6 +44,7 @@ pub struct MatcherBuilder {
     /// The bytes of images per core below which a call does not use the devices.
     least_device_bytes: usize,
     clock: Option<Arc<StageClock>>,
+    shortcuts: Option<Arc<Shortcuts>>,
     warn: Warn,
 }
 
@@ -89,6 +90,11 @@ impl MatcherBuilder {
     }
 
     #[doc(hidden)]
+    pub fn shortcuts(self, shortcuts: Arc<Shortcuts>) -> Self {
+        Self { shortcuts: Some(shortcuts), ..self }
+    }
+
+    #[doc(hidden)]
     pub fn simd_level(self, level: SimdLevel) -> Self {
         Self { level, ..self }
     }
@@ -97,7 +103,7 @@ impl MatcherBuilder {
     pub fn build(self) -> Matcher {
         let cores = self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let mut cpu = Cpu::new(self.backend, self.level, cores, self.memory_limit);
-        (cpu.clock, cpu.warn) = (self.clock, Arc::clone(&self.warn));
+        (cpu.clock, cpu.shortcuts, cpu.warn) = (self.clock, self.shortcuts, Arc::clone(&self.warn));
         Matcher {
             cpu,
             pools: Pools::default(),
@@ -123,6 +129,7 @@ impl Matcher {
             level: SimdLevel::best(),
             openers: Vec::new(),
             clock: None,
+            shortcuts: None,
             least_device_bytes: 0,
             warn: Arc::new(|message| eprintln!("xcorr: warning: {message}")),
         }

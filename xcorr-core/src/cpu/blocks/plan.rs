@@ -54,7 +54,7 @@ pub(crate) struct SharingPlan {
 impl SharingPlan {
     /// The quickest plan for `rows` x `cols` blocks, or `None` if searching the `wanted` ones singly is quicker.
     pub fn choose(cpu: &Cpu, sizes: BlockSizes, (rows, cols): (usize, usize), wanted: usize) -> Option<Self> {
-        if sizes.shifts > MOST_SHIFTS || sizes.side > LARGEST_BLOCK {
+        if sizes.shifts > MOST_SHIFTS || sizes.side > LARGEST_BLOCK || !cpu.takes_shortcuts() {
             return None;
         }
         let widest = widest_band(cpu, sizes)?;

@@ -83,7 +83,10 @@ impl BlockSums<'_> {
     pub fn candidates(&mut self, task: &Task<'_>, corner: (isize, isize)) -> Option<Candidates> {
         let bounds = self.score(task)?;
         let last_pixel = (self.first_placement.ys().end - 1, self.first_placement.xs().end - 1);
-        self.surface.candidates(self.cpu, bounds, (last_pixel.0 - corner.0, last_pixel.1 - corner.1), task.options)
+        let first = (last_pixel.0 - corner.0, last_pixel.1 - corner.1);
+        let found = self.surface.candidates(self.cpu, bounds, first, task.options)?;
+        self.cpu.count(|shortcuts| &shortcuts.shared);
+        Some(found)
     }
 
     /// Fills the surface, unless the scores cannot be bounded well.

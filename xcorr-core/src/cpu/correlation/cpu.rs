@@ -9,6 +9,7 @@ use super::plans::{LanePlan, Planned, Plans};
 use super::transform::Transform;
 use crate::backend::{FftBackend, Tiling, TilingProblem};
 use crate::cpu::history::ScreeningHistory;
+use crate::cpu::shortcuts::Shortcuts;
 use crate::resources::{Buffers, Stage, StageClock, StageGuard, Threads};
 
 /// The most that one worker holds in tiles and spectra, unless a memory limit says less or a template needs more.
@@ -25,6 +26,7 @@ pub(crate) struct Cpu {
     pub spectrum_allowance: Arc<AtomicUsize>,
     pub screening_history: Mutex<ScreeningHistory>,
     pub clock: Option<Arc<StageClock>>,
+    pub shortcuts: Option<Arc<Shortcuts>>,
     pub warn: Arc<dyn Fn(&str) + Send + Sync>,
     has_warned_of_bounds: AtomicBool,
 }
@@ -41,6 +43,7 @@ impl Cpu {
             spectrum_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
             screening_history: Mutex::default(),
             clock: None,
+            shortcuts: None,
             warn: Arc::new(|_| {}),
             has_warned_of_bounds: false.into(),
         }
@@ -53,6 +56,15 @@ impl Cpu {
     /// Counts the time until the guard is dropped towards `stage`, if a benchmark asked for that.
     pub fn enter(&self, stage: Stage) -> Option<StageGuard<'_>> {
         self.clock.as_ref().map(|clock| clock.enter(stage))
+    }
+
+    pub fn takes_shortcuts(&self) -> bool {
+        self.shortcuts.as_ref().is_none_or(|shortcuts| !shortcuts.are_off)
+    }
+
+    /// Counts that a shortcut was taken, if a test asked for that.
+    pub fn count(&self, counter: fn(&Shortcuts) -> &AtomicUsize) {
+        self.shortcuts.as_ref().map(|shortcuts| counter(shortcuts).fetch_add(1, Ordering::Relaxed));
     }
 
     /// Warns, the first time, that an exact score lay outside the bounds that a search gave for it.

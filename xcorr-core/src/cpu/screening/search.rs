@@ -125,7 +125,8 @@ fn may_pay(cpu: &Cpu, task: &Task<'_>, patches: Patches) -> bool {
     let bytes = patches.count() * (2 * patches.side * patches.side + 100);
     // A search of the whole region takes at least this, whatever the limit.
     let unscreened_bytes = 27 * task.templates[0].rect().area();
-    task.effort == Effort::Quick
+    cpu.takes_shortcuts()
+        && task.effort == Effort::Quick
         && !wants_runner_up
         && task.image.stats().variance > 0.0
         && costs.of_whole_region() > 2.0 * costs.of_rectangle(seed.intersect(region))
@@ -204,6 +205,7 @@ impl Screening<'_> {
         template.enough = template.coarsest_enough(setting);
         template.bounds = None;
         if let (Step::Search(cover), Some(threshold)) = (&template.step, template.threshold) {
+            cpu.count(|shortcuts| &shortcuts.screened);
             lock(&found[index]).note_screened(threshold, task.shared_floor.is_some());
             for patches in cover.rectangles() {
                 full_resolution::search(
