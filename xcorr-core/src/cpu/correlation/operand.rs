@@ -1,11 +1,11 @@
 //! One side of a correlation, as far as it has been transformed.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use xcorr_simd::{Lanes, Layout};
 
-use crate::resources::{Buffer, lock};
+use crate::resources::Buffer;
 
 /// What will become of a tile, which decides how it is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,16 +16,6 @@ pub(crate) enum Usage {
     OnceAsImage,
     /// It is the template of one correlation. Only the columns that hold its pixels are stored.
     OnceAsTemplate,
-}
-
-impl Usage {
-    pub fn of_image(correlations: usize) -> Self {
-        if correlations > 1 { Self::Repeated } else { Self::OnceAsImage }
-    }
-
-    pub fn of_template(correlations: usize) -> Self {
-        if correlations > 1 { Self::Repeated } else { Self::OnceAsTemplate }
-    }
 }
 
 /// A tile after its column transforms, band after band.
@@ -42,11 +32,11 @@ pub(crate) struct Spectrum<L: Layout> {
     pub(super) energy: f64,
 }
 
-/// One side of a correlation.
+/// One side of a correlation, which uses it up.
 pub(crate) enum Operand<L: Layout> {
     /// It gets its row transforms on the fly, from the correlation that takes its bands.
     Once {
-        bands: Mutex<Option<Bands<L>>>,
+        bands: Bands<L>,
         energy: f64,
     },
     Reused(Arc<Spectrum<L>>),
@@ -62,24 +52,10 @@ impl<L: Layout> Operand<L> {
     }
 
     /// The spectrum of an operand that was made for [`Usage::Repeated`].
-    pub fn spectrum(&self) -> Arc<Spectrum<L>> {
+    pub fn into_spectrum(self) -> Arc<Spectrum<L>> {
         match self {
             Self::Once { .. } => unreachable!("it was made for one correlation"),
-            Self::Reused(spectrum) => Arc::clone(spectrum),
+            Self::Reused(spectrum) => spectrum,
         }
     }
-
-    /// What a correlation starts from. The bands can be had only once.
-    pub(super) fn take(&self) -> Factor<'_, L> {
-        match self {
-            Self::Once { bands, .. } => Factor::Bands(lock(bands).take().expect("it serves one correlation")),
-            Self::Reused(spectrum) => Factor::Spectrum(&spectrum.bands),
-        }
-    }
-}
-
-/// An [`Operand`] in the hands of a correlation.
-pub(super) enum Factor<'a, L: Layout> {
-    Bands(Bands<L>),
-    Spectrum(&'a [Lanes<L>]),
 }

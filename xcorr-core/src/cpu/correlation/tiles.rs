@@ -89,34 +89,45 @@ impl<'a, L: Planned> Tiles<'a, L> {
     /// Calls `meet` for every tile and template, preparing each tile and each template as few times as memory allows.
     ///
     /// `tile` takes the tile's cells, and `template` the template's index. Both are told how their operand will be
-    /// used. A tile for which `tile` gives `None` is skipped.
+    /// used. A tile's operand comes with whatever else `meet` needs of it, and a tile that gives `None` is skipped.
     pub fn for_each_pairing<T: Send + Sync>(
         &self,
-        tile: &(dyn Fn(Rect, Usage) -> Option<T> + Sync),
+        tile: &(dyn Fn(Rect, Usage) -> Option<(T, Operand<L>)> + Sync),
         template: &(dyn Fn(usize, Usage) -> Operand<L> + Sync),
-        meet: &(dyn Fn(&T, usize, LazyOperand<'_, L>) + Sync),
+        meet: &(dyn Fn(&T, Operand<L>, usize, LazyOperand<'_, L>) + Sync),
     ) {
         let (threads, tiles, templates) = (self.threads, self.count(), self.sizes.templates);
-        let spectrum = |index: usize| template(index, Usage::Repeated).spectrum();
+        let template_spectrum = |index: usize| template(index, Usage::Repeated).into_spectrum();
+        let kept_tile =
+            |index: usize| tile(self.cells(index), Usage::Repeated).map(|(tile, image)| (tile, image.into_spectrum()));
+        let meet_once = |index: usize, template_index: usize, template: LazyOperand<'_, L>| {
+            if let Some((tile, image)) = tile(self.cells(index), Usage::OnceAsImage) {
+                meet(&tile, image, template_index, template);
+            }
+        };
+        let reused = |spectrum: &Arc<_>| Operand::Reused(Arc::clone(spectrum));
+        if (tiles, templates) == (1, 1) {
+            return meet_once(0, 0, &|| template(0, Usage::OnceAsTemplate));
+        }
 
         // One side is held while the other passes by. A tile, with its norms, is as large as two templates.
         if tiles == 1 || 2 * tiles < self.most_spectra.min(templates) {
-            let held = threads.map(tiles, &|index| tile(self.cells(index), Usage::of_image(templates)));
+            let held = threads.map(tiles, &kept_tile);
             return threads.each(templates, &|index| {
-                let spectrum = (tiles > 1).then(|| spectrum(index));
-                let operand =
-                    || spectrum.clone().map_or_else(|| template(index, Usage::OnceAsTemplate), Operand::Reused);
-                held.iter().flatten().for_each(|tile| meet(tile, index, &operand));
+                let spectrum = (tiles > 1).then(|| template_spectrum(index));
+                let operand = || spectrum.as_ref().map_or_else(|| template(index, Usage::OnceAsTemplate), reused);
+                held.iter().flatten().for_each(|(tile, image)| meet(tile, reused(image), index, &operand));
             });
         }
         for first in (0..templates).step_by(self.most_spectra) {
-            let held = threads.map(self.most_spectra.min(templates - first), &|index| spectrum(first + index));
+            let held = threads.map(self.most_spectra.min(templates - first), &|index| template_spectrum(first + index));
             threads.each(tiles, &|index| {
-                let Some(tile) = tile(self.cells(index), Usage::of_image(held.len())) else { return };
+                if let [only] = &held[..] {
+                    return meet_once(index, first, &|| reused(only));
+                }
+                let Some((tile, image)) = kept_tile(index) else { return };
                 let sharing = if tiles >= 4 * threads.0 { Threads::ONE } else { threads };
-                sharing.each(held.len(), &|index| {
-                    meet(&tile, first + index, &|| Operand::Reused(Arc::clone(&held[index])))
-                });
+                sharing.each(held.len(), &|index| meet(&tile, reused(&image), first + index, &|| reused(&held[index])));
             });
         }
     }

@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex};
 use ndarray::ArrayViewMut2;
 use xcorr_simd::{Lanes, Layout, Prefetcher, SimdLevel, transpose, vectorized};
 
-use super::operand::{Bands, Factor, Operand, Spectrum, Usage};
+use super::operand::{Bands, Operand, Spectrum, Usage};
 use super::plans::LanePlan;
 use crate::backend::numerator_error;
 use crate::image::Rect;
@@ -96,7 +96,7 @@ impl<L: Layout> Transform<'_, L> {
         });
         let energy = into_inner(energy);
         if usage != Usage::Repeated {
-            return Operand::Once { bands: Mutex::new(Some(Bands { data, pitch, content })), energy };
+            return Operand::Once { bands: Bands { data, pitch, content }, energy };
         }
         self.threads.units(&mut data, pitch, &|_, bands| {
             let mut scratch = self.buffers.take(self.rows.scratch_len());
@@ -177,12 +177,13 @@ impl<L: Layout> Transform<'_, L> {
     }
 
     /// Multiplies two spectra and inverts along the rows, one band at a time.
-    pub fn correlate(&self, image: &Operand<L>, template: &Operand<L>) -> Product<L> {
-        let (cols, pitch, template) = (self.shape.1, self.band_pitch(), template.take());
-        let (mut product, image_spectrum, image_content) = match image.take() {
-            Factor::Bands(Bands { data, content, .. }) => (data, None, content),
-            Factor::Spectrum(spectrum) => (self.buffers.take(self.band_count() * pitch), Some(spectrum), 0..cols),
+    pub fn correlate(&self, image: Operand<L>, template: Operand<L>) -> Product<L> {
+        let (cols, pitch) = (self.shape.1, self.band_pitch());
+        let (mut product, image_spectrum, image_content) = match image {
+            Operand::Once { bands: Bands { data, content, .. }, .. } => (data, None, content),
+            Operand::Reused(spectrum) => (self.buffers.take(self.band_count() * pitch), Some(spectrum), 0..cols),
         };
+        let image_spectrum = image_spectrum.as_ref().map(|spectrum| &spectrum.bands[..]);
         self.threads.units(&mut product, pitch, &|indices, bands| {
             let mut buffer = self.buffers.take(cols + self.rows.scratch_len());
             let (template_band, scratch) = buffer.split_at_mut(cols);
@@ -192,13 +193,13 @@ impl<L: Layout> Transform<'_, L> {
                 self.plan_to_fetch(next, bands, start + pitch..start + 2 * pitch);
                 self.plan_to_fetch(next, image_spectrum.unwrap_or_default(), next_band(pitch));
                 match &template {
-                    Factor::Spectrum(spectrum) => self.plan_to_fetch(next, spectrum, next_band(pitch)),
-                    Factor::Bands(Bands { data, pitch, .. }) => self.plan_to_fetch(next, data, next_band(*pitch)),
+                    Operand::Reused(spectrum) => self.plan_to_fetch(next, &spectrum.bands, next_band(pitch)),
+                    Operand::Once { bands, .. } => self.plan_to_fetch(next, &bands.data, next_band(bands.pitch)),
                 }
                 let band = &mut bands[start..][..cols];
                 let template = match &template {
-                    Factor::Spectrum(spectrum) => &spectrum[index * pitch..][..cols],
-                    Factor::Bands(Bands { data, pitch, content }) => {
+                    Operand::Reused(spectrum) => &spectrum.bands[index * pitch..][..cols],
+                    Operand::Once { bands: Bands { data, pitch, content }, .. } => {
                         template_band[content.clone()].copy_from_slice(&data[index * pitch..][..content.len()]);
                         self.transform_band(template_band, content, scratch, next);
                         &*template_band

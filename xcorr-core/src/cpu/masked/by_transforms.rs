@@ -7,14 +7,15 @@
 //! itself a multiple, and is made exact by rounding. That of the rests has a far smaller error.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 use xcorr_simd::Layout;
 
 use super::powers::{Part, Power};
 use super::scores::{RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Subregion, Task, numerator_error};
-use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Product, Sizes, Tiles, Transform, Usage};
+use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Product, Sizes, Spectrum, Tiles, Transform, Usage};
 use crate::image::{Input, Quantum};
 use crate::resources::Stage;
 
@@ -27,13 +28,10 @@ const ALL: &[usize] = &[sum::COUNT, sum::A, sum::AA, sum::B, sum::BB, sum::AB];
 
 /// The sums of one template over one tile, short of their last pass.
 struct Sums<L: Layout> {
-    /// Each with the sum that it adds to, and the quantum to which it is rounded.
-    products: SmallVec<[(usize, Product<L>, Option<Quantum>); 6]>,
+    /// Each with the sum that it belongs to, and the part of that sum that it is.
+    products: SmallVec<[(usize, Part, Product<L>); 6]>,
     errors: [f64; 6],
 }
-
-/// Transformed powers of one side.
-type Powers<L> = SmallVec<[(Power, Operand<L>); 3]>;
 
 /// Hands `sink` the scores of a subregion, strip by strip.
 pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion, sink: Sink<'_>) {
@@ -41,8 +39,8 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
         !task.image.has_holes() && task.image.rect().covers(subregion.cells.footprint(task.template_shape()));
     let needed = if lies_on_image || !task.counts_overlap_only() { OF_THE_WINDOW } else { ALL };
     let is_split = task.effort != Effort::Quick;
-    // The products are held beside up to three powers of each side, and splitting nearly doubles both.
-    let arrays = (needed.len() + 6) << usize::from(is_split);
+    // The products are held beside up to three powers of each side, and splitting adds four products.
+    let arrays = needed.len() + if is_split { 10 } else { 6 };
     let tiles = Tiles::<L>::new(cpu, Sizes::of(task, subregion.cells), arrays, task.parallelism.threads);
     let (transform, templates) = (&tiles.transform, task.templates.len());
     tiles.threads.each(tiles.count(), &|index| {
@@ -52,17 +50,15 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
         }
         let centring = task.centring(tile.cells.footprint(task.template_shape()));
         let placement = Placement { footprint: tiles.footprint(tile.cells), centring, gain: 1.0 };
-        let exponents = needed.iter().map(|&sum| POWERS[sum]);
-        let image = powers(transform, task.image, placement, exponents.clone(), is_split, |uses| {
-            Usage::of_image(uses * templates)
-        });
+        let exponents = || needed.iter().map(|&sum| POWERS[sum]);
+        let mut image = Side::new(transform, task.image, placement, Usage::OnceAsImage, is_split);
+        image.keep_repeated(exponents(), templates);
         tiles.threads.each(templates, &|index| {
             let (input, gain) = (task.templates[index], 1.0 / transform.gain());
             let placement = Placement { footprint: tiles.template_part, centring: input.stats().mean, gain };
-            let exponents = exponents.clone().map(|(image, template)| (template, image));
-            let template = powers(transform, input, placement, exponents, is_split, Usage::of_template);
-            let sums = correlate(transform, needed, [&image, &template], is_split);
-            drop(template);
+            let mut template = Side::new(transform, input, placement, Usage::OnceAsTemplate, is_split);
+            template.keep_repeated(exponents().map(|(image, template)| (template, image)), 1);
+            let sums = correlate(transform, needed, &image, template);
             transform.threads.ranges(tile.cells.cols.div_ceil(L::LANES), &|strips| {
                 sink(index, &|visit| {
                     score_strips(cpu, transform, &task.only(index), tile, &sums, strips.clone(), visit)
@@ -72,57 +68,81 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
     });
 }
 
-/// Whether a power takes part in the sum with these exponents of its own side and of the other.
-fn takes_part(power: Power, (own, other): (usize, usize), is_split: bool) -> bool {
-    power.exponent == own && (power.part != Part::Whole) == (is_split && own > 0 && other == 0)
-}
-
-/// The powers of one side for the sums with these `exponents`. `usage` takes the number of a power's correlations.
-fn powers<L: Layout>(
-    transform: &Transform<'_, L>,
-    input: &Input<'_>,
+/// The image or the template in one tile.
+struct Side<'a, L: Layout> {
+    transform: &'a Transform<'a, L>,
+    input: &'a Input<'a>,
     placement: Placement,
-    exponents: impl Iterator<Item = (usize, usize)> + Clone,
-    is_split: bool,
-    usage: impl Fn(usize) -> Usage,
-) -> Powers<L> {
-    // A quantum has to be over twice the error of its multiples' correlation. Their norm is at most twice the power's,
-    // that of the squares is at most their sum, and that of a mask is at most the root of the cells.
-    let squares = input.stats().most_squares(transform.cells(), placement.centring);
-    let per_norm = 5.0 * numerator_error(transform.cells(), L::ROUNDOFF) * (transform.cells() as f64).sqrt();
-    let split = [(1, squares.sqrt()), (2, squares)].into_iter().flat_map(|(exponent, norm)| {
-        [Part::Multiple, Part::Rest].map(|part| Power { exponent, part: part(Quantum::above(per_norm * norm)) })
-    });
-    let load = |power: Power| {
-        let sums = exponents.clone().filter(|&exponents| takes_part(power, exponents, is_split));
-        let uses = sums.map(|(own, other)| if is_split && own == 0 && other > 0 { 2 } else { 1 }).sum();
-        (uses > 0).then(|| (power, power.load(transform, input, placement, usage(uses))))
-    };
-    (0..3).map(Power::whole).chain(split).filter_map(load).collect()
+    /// For the values and for their squares, if they are split where they meet a mask.
+    quanta: Option<[Quantum; 2]>,
+    /// The powers that serve several correlations. The others are loaded when they are due, for this usage.
+    kept: SmallVec<[(Power, Arc<Spectrum<L>>); 3]>,
+    once: Usage,
 }
 
-fn correlate<L: Planned>(
+impl<'a, L: Layout> Side<'a, L> {
+    fn new(
+        transform: &'a Transform<'a, L>,
+        input: &'a Input<'a>,
+        placement: Placement,
+        once: Usage,
+        is_split: bool,
+    ) -> Self {
+        // A quantum has to be over twice the error of its multiples' correlation. Their norm is at most twice the
+        // power's, that of the squares is at most their sum, and that of a mask is at most the root of the cells.
+        let squares = input.stats().most_squares(transform.cells(), placement.centring);
+        let per_norm = 5.0 * numerator_error(transform.cells(), L::ROUNDOFF) * (transform.cells() as f64).sqrt();
+        let quanta = is_split.then(|| [squares.sqrt(), squares].map(|norm| Quantum::above(per_norm * norm)));
+        Self { transform, input, placement, quanta, kept: SmallVec::new(), once }
+    }
+
+    /// This side's power in each correlation of a sum, given that sum's exponents on this side and on the other.
+    fn powers(&self, exponents: (usize, usize)) -> SmallVec<[Power; 2]> {
+        match (self.quanta, exponents) {
+            (Some(quanta), (exponent @ 1.., 0)) => {
+                let quantum = quanta[exponent - 1];
+                [Part::Multiple(quantum), Part::Rest(quantum)].map(|part| Power { exponent, part }).into()
+            }
+            (Some(_), (0, 1..)) => [Power::MASK; 2].into(),
+            (_, (exponent, _)) => smallvec![Power::whole(exponent)],
+        }
+    }
+
+    /// Transforms the powers that are used more than once, if these sums are taken with so many `partners`.
+    fn keep_repeated(&mut self, sums: impl Iterator<Item = (usize, usize)>, partners: usize) {
+        let uses: SmallVec<[Power; 10]> = sums.flat_map(|exponents| self.powers(exponents)).collect();
+        for (index, &power) in uses.iter().enumerate() {
+            if !uses[..index].contains(&power) && (partners > 1 || uses[index + 1..].contains(&power)) {
+                let operand = power.load(self.transform, self.input, self.placement, Usage::Repeated);
+                self.kept.push((power, operand.into_spectrum()));
+            }
+        }
+    }
+
+    fn operand(&self, power: Power) -> Operand<L> {
+        match self.kept.iter().find(|(kept, _)| *kept == power) {
+            Some((_, spectrum)) => Operand::Reused(Arc::clone(spectrum)),
+            None => power.load(self.transform, self.input, self.placement, self.once),
+        }
+    }
+}
+
+fn correlate<L: Layout>(
     transform: &Transform<'_, L>,
     needed: &[usize],
-    [image, template]: [&Powers<L>; 2],
-    is_split: bool,
+    image: &Side<'_, L>,
+    template: Side<'_, L>,
 ) -> Sums<L> {
     let mut sums = Sums { products: SmallVec::new(), errors: [0.0; 6] };
     for &sum in needed {
         let (of_image, of_template) = POWERS[sum];
-        for (a, image) in image.iter().filter(|(a, _)| takes_part(*a, (of_image, of_template), is_split)) {
-            for (b, template) in template.iter().filter(|(b, _)| takes_part(*b, (of_template, of_image), is_split)) {
-                let quantum = match (a.part, b.part) {
-                    (Part::Multiple(quantum), _) | (_, Part::Multiple(quantum)) => Some(quantum),
-                    _ => None,
-                };
-                if quantum.is_none() {
-                    // The second term covers what underflows.
-                    let norms = (image.energy() * template.energy()).sqrt() * transform.gain();
-                    sums.errors[sum] = numerator_error(transform.cells(), L::ROUNDOFF) * norms + 1e12 * L::TINY;
-                }
-                sums.products.push((sum, transform.correlate(image, template), quantum));
-            }
+        for (a, b) in image.powers((of_image, of_template)).into_iter().zip(template.powers((of_template, of_image))) {
+            let (image, template) = (image.operand(a), template.operand(b));
+            // The rests come after the multiples, which end up exact. The second term covers what underflows.
+            let norms = (image.energy() * template.energy()).sqrt() * transform.gain();
+            sums.errors[sum] = numerator_error(transform.cells(), L::ROUNDOFF) * norms + 1e12 * L::TINY;
+            let part = if a.part == Part::Whole { b.part } else { a.part };
+            sums.products.push((sum, part, transform.correlate(image, template)));
         }
     }
     sums
@@ -144,22 +164,20 @@ fn score_strips<L: Layout>(
     buffer.fill(0.0);
     let mut lines = buffer.chunks_exact_mut(len);
     let mut next_line = || lines.next().expect("there are eight");
-    let (mut values, scores, margins) = ([(); 6].map(|()| next_line()), next_line(), next_line());
+    let (values, scores, margins) = ([(); 6].map(|()| next_line()), next_line(), next_line());
     let stats = task.templates[0].stats();
     values[sum::COUNT].fill(stats.count as f64);
     values[sum::BB].fill(stats.norm().powi(2));
 
     for index in strips {
-        let mut previous_sum = None;
-        for &(sum, ref product, quantum) in &sums.products {
-            let is_rest = previous_sum.replace(sum) == Some(sum);
+        for &(sum, part, ref product) in &sums.products {
             let rows = transform.finish_in_rows(product, index, &mut strip_buffer);
             for (out, row) in values[sum].chunks_exact_mut(L::LANES).zip(rows) {
-                let places = out.iter_mut().zip(row.as_ref().iter().map(|&value| value.into()));
-                match quantum {
-                    Some(quantum) => places.for_each(|(out, value)| *out = quantum.round(value)),
-                    None if is_rest => places.for_each(|(out, value): (_, f64)| *out += value),
-                    None => places.for_each(|(out, value)| *out = value),
+                let places = out.iter_mut().zip(row.as_ref().iter().map(|&value| Into::<f64>::into(value)));
+                match part {
+                    Part::Whole => places.for_each(|(out, value)| *out = value),
+                    Part::Multiple(quantum) => places.for_each(|(out, value)| *out = quantum.round(value)),
+                    Part::Rest(_) => places.for_each(|(out, value)| *out += value),
                 }
             }
         }

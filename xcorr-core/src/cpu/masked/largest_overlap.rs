@@ -87,8 +87,8 @@ fn correlate_masks<L: Planned>(cpu: &Cpu, task: &Task<'_>, cells: Rect) -> Vec<[
             let placement = Placement { footprint: tiles.template_part, centring: template.stats().mean, gain };
             Power::MASK.load(transform, template, placement, usage)
         },
-        &|(cells, image), index, template| {
-            let counts = transform.correlate(image, &template());
+        &|cells, image, index, template| {
+            let counts = transform.correlate(image, template());
             transform.threads.ranges(cells.cols.div_ceil(L::LANES), &|strips| {
                 let mut buffer = transform.take_strip();
                 for strip in strips {

@@ -9,19 +9,20 @@ use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, vectorized};
 use super::largest_overlap::overlap_on_axis;
 use super::scores::{RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Task};
-use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Sizes, Tiles, load};
+use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles, load};
 use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
 use crate::resources::{Buffer, Stage, split};
 
 /// The two sides' strips, their product, and the finished sums; the strips are gone by then.
 const ARRAYS: usize = 3;
 
-struct Tile<L: Layout> {
+struct Tile {
     cells: Rect,
     /// The image's pixels that its windows cover.
     pixels: Rect,
     centring: Centring,
-    spectrum: Operand<L>,
+    /// The sum of their centred squares.
+    energy: f64,
 }
 
 /// Σab for each cell of a tile, in strips of `LANES` columns that lie `pitch` rows apart.
@@ -41,15 +42,16 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, cells: Rect, sink: S
             let centring = task.centring(footprint);
             let spectrum = load(transform, task.image.pixels(), Placement { footprint, centring, gain: 1.0 }, usage);
             let pixels = footprint.intersect(task.image.rect());
-            Some(Tile { cells, pixels, centring, spectrum })
+            Some((Tile { cells, pixels, centring, energy: spectrum.energy() }, spectrum))
         },
         &|index, usage| {
             let (template, gain) = (task.templates[index], 1.0 / transform.gain());
             let placement = Placement { footprint: tiles.template_part, centring: template.stats().mean, gain };
             load(transform, template.pixels(), placement, usage)
         },
-        &|tile, index, template| {
-            let product = transform.correlate(&tile.spectrum, &template());
+        &|tile, image, index, template| {
+            let error = transform.error(&image) * task.templates[index].stats().norm();
+            let product = transform.correlate(image, template());
             let (rows, pitch) = (tile.cells.rows, tile.cells.rows | 1);
             let mut strips = cpu.buffers.take::<L::Array>(tile.cells.cols.div_ceil(L::LANES) * pitch);
             transform.threads.units(&mut strips, pitch, &|indices, strips| {
@@ -64,7 +66,6 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, cells: Rect, sink: S
             drop(product);
 
             let _stage = cpu.enter(Stage::WindowSums);
-            let error = transform.error(&tile.spectrum) * task.templates[index].stats().norm();
             let products = Products::<L> { strips, pitch, error };
             // Each part has to start its running sums afresh, so there are no more parts than threads.
             let parts = transform.threads.for_pixels(tile.cells.area()).0;
@@ -79,7 +80,7 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, cells: Rect, sink: S
 fn score_rows<L: Layout>(
     cpu: &Cpu,
     task: &Task<'_>,
-    tile: &Tile<L>,
+    tile: &Tile,
     products: &Products<L>,
     rows: Range<usize>,
     visit: &mut dyn FnMut(Scores<'_>),
@@ -88,7 +89,7 @@ fn score_rows<L: Layout>(
     let cells_on_tile = cells.relative_to(tile.pixels);
     let template_pixels = cells_on_tile.template_on_image((height, width), tile.pixels.shape());
     let is_split = task.effort != Effort::Quick;
-    let squares = [1.01 * tile.spectrum.energy() + 1e12 * L::TINY, template.stats().norm().powi(2)];
+    let squares = [1.01 * tile.energy + 1e12 * L::TINY, template.stats().norm().powi(2)];
     let mut image_sums = RectangleSums::new(cpu, task.image, tile.pixels, tile.centring, squares[0], is_split);
     let mut template_sums =
         RectangleSums::new(cpu, template, template_pixels, template.stats().mean, squares[1], is_split);

@@ -99,9 +99,9 @@ fn correlate<L: Planned<Real = f32>>(
             let placement = Placement { footprint: tiles.template_part, centring, gain: gain / transform.gain() };
             load(transform, pixels, placement, usage)
         },
-        &|(cells, tile), index, template| {
+        &|cells, tile, index, template| {
             // A reduced template's norm is at most that of the template, which is 1.
-            let (product, error) = (transform.correlate(tile, &template()), transform.error(tile));
+            let (error, product) = (transform.error(&tile), transform.correlate(tile, template()));
             transform.threads.ranges(cells.cols.div_ceil(L::LANES), &|strips| {
                 let nodes_of = |strip: usize| cells.strip(strip, L::LANES).relative_to(nodes);
                 let mut buffer = transform.take_strip();

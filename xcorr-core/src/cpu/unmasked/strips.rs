@@ -8,7 +8,7 @@ use xcorr_simd::{Lanes, Layout};
 use super::local_maxima::StripInContext;
 use super::scan::Strip;
 use super::window_norms::InverseNorms;
-use crate::cpu::correlation::{Operand, Product, Transform};
+use crate::cpu::correlation::{Product, Transform};
 use crate::image::Rect;
 use crate::resources::Buffer;
 
@@ -96,10 +96,9 @@ impl<L: Layout> StripRun<'_, L> {
     }
 }
 
-/// What all templates share of one tile of the image.
+/// What all templates share of one tile of the image, beside its spectrum.
 pub(super) struct Tile<L: Layout> {
     pub cells: Rect,
     pub excluded: Rect,
-    pub spectrum: Operand<L>,
     pub norms: InverseNorms<L>,
 }

@@ -32,12 +32,12 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
             is_needed.then(|| prepare_tile(cpu, &tiles, task, Subregion { cells, ..subregion }, usage))
         },
         &|index, usage| template_operand(cpu, &tiles, task.templates[index], usage),
-        &|tile, index, template| {
-            let product = tile.norms.any_scored.then(|| transform.correlate(&tile.spectrum, &template()));
+        &|tile, image, index, template| {
+            let error = transform.error(&image);
+            let product = tile.norms.any_scored.then(|| transform.correlate(image, template()));
             let least_spread = Some(task.least_spread(index)).filter(|&spread| spread > flat_spread(task));
             transform.threads.ranges(tile.cells.cols.div_ceil(L::LANES), &|indices| {
-                let (product, error) = (product.as_ref(), transform.error(&tile.spectrum));
-                sink(index, StripRun { transform, tile, product, indices, error, least_spread });
+                sink(index, StripRun { transform, tile, product: product.as_ref(), indices, error, least_spread });
             });
         },
     );
@@ -53,7 +53,7 @@ fn prepare_tile<L: Planned>(
     task: &Task<'_>,
     tile: Subregion,
     usage: Usage,
-) -> Tile<L> {
+) -> (Tile<L>, Operand<L>) {
     let (Subregion { cells, excluded }, transform, template) = (tile, &tiles.transform, task.template_shape());
     let centring = task.centring(cells.footprint(template));
     let placement = Placement { footprint: tiles.footprint(cells), centring, gain: 1.0 };
@@ -67,7 +67,7 @@ fn prepare_tile<L: Planned>(
         },
         || load(transform, task.image.pixels(), placement, usage),
     );
-    Tile { cells, excluded, spectrum, norms }
+    (Tile { cells, excluded, norms }, spectrum)
 }
 
 /// The spectrum of a template that serves many groups, kept with that template.
@@ -100,7 +100,7 @@ fn template_operand<L: Planned>(cpu: &Cpu, tiles: &Tiles<'_, L>, template: &Inpu
     if let Some(slot) = slot.filter(|slot| slot.get().is_none())
         && allowance.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes)).is_ok()
     {
-        let spectrum = load(transform, template.pixels(), placement, Usage::Repeated).spectrum();
+        let spectrum = load(transform, template.pixels(), placement, Usage::Repeated).into_spectrum();
         let kept = KeptSpectrum {
             transform_shape: transform.shape,
             template_part,
