@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use xcorr_simd::{Lanes, Layout, Prefetcher, SimdLevel, load, splat, transpose, vectorized};
+use xcorr_simd::{Lanes, Layout, Prefetcher, load, splat, vectorized};
 
 use super::correlator::Correlator;
 use super::pieces::Pieces;
@@ -116,7 +116,7 @@ impl<'a, L: Planned<Real = f32>> TransformCorrelator<'a, L> {
         let (shifts, scale) = (self.shifts, 1.0 / self.transform.gain() as f32);
         let strip = &mut self.lines[0][..half];
         for left in (0..shifts).step_by(L::LANES).rev() {
-            transpose_squares(*level, (&self.product[left..], shape.1 + 1), (strip, L::LANES), half / L::LANES);
+            self.transform.transpose_squares((&self.product[left..], shape.1 + 1), strip.chunks_exact_mut(L::LANES));
             self.transform.columns.inverse(strip, &mut self.scratch, &mut Prefetcher::default());
             vectorized!(for L, *level, simd => {
                 for (part, rows) in [0..half.min(shifts), half..shifts].into_iter().enumerate() {
@@ -190,21 +190,7 @@ impl<L: Planned<Real = f32>> TransformedColumns<L> {
                 (squares[0] + squares[1]).store_slice(&mut self.energies[left..][..L::LANES]);
             });
             transform.columns.forward(strip, scratch, &mut Prefetcher::default());
-            transpose_squares(level, (strip, L::LANES), (&mut self.bands[left..], self.pitch), half / L::LANES);
+            transform.transpose_squares((strip, L::LANES), self.bands[left..].chunks_mut(self.pitch));
         }
     }
-}
-
-/// Transposes `count` squares. Each side comes with the distance between its squares.
-fn transpose_squares<L: Layout>(
-    level: SimdLevel,
-    from: (&[Lanes<L>], usize),
-    to: (&mut [Lanes<L>], usize),
-    count: usize,
-) {
-    vectorized!(for L, level, simd => {
-        for square in 0..count {
-            transpose::<L, _>(simd, &from.0[square * from.1..], &mut to.0[square * to.1..]);
-        }
-    });
 }

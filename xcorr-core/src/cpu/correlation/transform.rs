@@ -126,19 +126,24 @@ impl<L: Layout> Transform<'_, L> {
                     next.add_runs(first_square, L::LANES, bands.strides()[0] as usize, self.band_count());
                 }
                 self.columns.forward(&mut strip[..self.half()], scratch, &mut next);
-                self.scatter(&strip[..self.half()], &mut bands, index * L::LANES);
+                let bands = bands.rows_mut().into_iter().map(|band| band.into_slice().expect("a band is contiguous"));
+                self.transpose_squares(
+                    (&strip[..self.half()], L::LANES),
+                    bands.map(|band| &mut band[index * L::LANES..]),
+                );
             }
         }
         energy
     }
 
-    /// Writes the transpose of each square of a strip to its band, from the column `left` on.
-    fn scatter(&self, strip: &[Lanes<L>], bands: &mut ArrayViewMut2<'_, Lanes<L>>, left: usize) {
-        vectorized!(for L, self.level, simd => {
-            for (square, band) in strip.chunks_exact(L::LANES).zip(bands.rows_mut()) {
-                let to = &mut band.into_slice().expect("a band is contiguous")[left..];
-                transpose::<L, _>(simd, square, to);
-            }
+    /// Writes the transpose of a square to the start of each of `to`. The squares of `from` lie `pitch` apart.
+    pub fn transpose_squares<'b>(
+        &self,
+        (from, pitch): (&[Lanes<L>], usize),
+        to: impl Iterator<Item = &'b mut [Lanes<L>]>,
+    ) {
+        vectorized!(for L, self.level, simd => for (index, to) in to.enumerate() {
+            transpose::<L, _>(simd, &from[index * pitch..], to);
         });
     }
 
@@ -164,16 +169,6 @@ impl<L: Layout> Transform<'_, L> {
         if let Some(elements) = data.get(elements).filter(|_| self.outgrows_cache()) {
             next.add(elements);
         }
-    }
-
-    /// Fills `strip` with the transposes of the squares that start each band of `bands`.
-    fn gather(&self, bands: &[Lanes<L>], strip: &mut [Lanes<L>]) {
-        let pitch = self.band_pitch();
-        vectorized!(for L, self.level, simd => {
-            for (index, to) in strip.chunks_exact_mut(L::LANES).enumerate() {
-                transpose::<L, _>(simd, &bands[index * pitch..], to);
-            }
-        });
     }
 
     /// Multiplies two spectra and inverts along the rows, one band at a time.
@@ -234,7 +229,7 @@ impl<L: Layout> Transform<'_, L> {
     /// One strip of a correlation, times [`Self::gain`].
     pub fn finish<'b>(&self, product: &Product<L>, index: usize, buffer: &'b mut [Lanes<L>]) -> &'b [Lanes<L>] {
         let (strip, scratch) = buffer.split_at_mut(self.half());
-        self.gather(&product.0[index * L::LANES..], strip);
+        self.transpose_squares((&product.0[index * L::LANES..], self.band_pitch()), strip.chunks_exact_mut(L::LANES));
         let mut next = Prefetcher::default();
         if self.outgrows_cache() {
             next.add_runs(&product.0[(index + 1) * L::LANES..], L::LANES, self.band_pitch(), self.band_count());
