@@ -74,14 +74,16 @@ impl<'a> Input<'a> {
         level: SimdLevel,
         threads: Threads,
     ) -> Result<Self> {
-        let shape = image.pixels().shape();
         let copy = with_pixels!(image.pixels(), array => {
             Rows::new(array).is_none().then(|| contiguous(array))
         });
         let image = copy.unwrap_or(Ok(image))?;
+        let (pixels, shape) = (image.pixels(), image.pixels().shape());
+        // A fine grid measures each of its blocks whole, so that must not pay for cutting out a part or finding a rim.
+        let has_rim = measured.shape() != shape;
         let stats_of = |part: Rect| {
             let (ys, xs) = part.ranges();
-            let pixels = image.pixels().part(ys, xs);
+            let pixels = if has_rim { pixels.part(ys, xs) } else { pixels };
             with_rows!(pixels, rows => measure(rows, is_masked, level, threads).map_err(|(row, col)| {
                 Error::NotFinite { role, row, col, value: to_f64(rows.row(row)[col]) }.of_part_at(part.top, part.left)
             }))
@@ -91,8 +93,10 @@ impl<'a> Input<'a> {
             return Err(Error::AllMasked { role });
         }
         let mut has_holes = stats.count < measured.area();
-        for rim in Rect::of(shape).without(measured) {
-            has_holes |= stats_of(rim)?.count < rim.area();
+        if has_rim {
+            for rim in Rect::of(shape).without(measured) {
+                has_holes |= stats_of(rim)?.count < rim.area();
+            }
         }
         let extent = Extent { whole: shape, held: Rect::of(shape) };
         Ok(Self { image, shape, stats, extent, has_holes, is_masked, is_whole, kept_spectrum: None })
@@ -122,18 +126,10 @@ impl<'a> Input<'a> {
             return None;
         }
         let (rows, cols) = rect.ranges();
-        let pixels = self.pixels().part(rows, cols);
-        // The pixels are known to be finite, so measuring them cannot fail.
-        let stats = with_rows!(pixels, rows => measure(rows, self.is_masked, level, Threads::ONE)).ok()?;
-        (stats.count > 0).then(|| Input {
-            image: with_pixels!(pixels, array => array.into()),
-            shape: rect.shape(),
-            stats,
-            extent: Extent { whole: rect.shape(), held: Rect::of(rect.shape()) },
-            has_holes: stats.count < rect.area(),
-            kept_spectrum: None,
-            ..*self
-        })
+        let image = with_pixels!(self.pixels().part(rows, cols), array => array.into());
+        let kind = PixelKind { is_masked: self.is_masked, is_whole: self.is_whole };
+        // The pixels are known to be finite, so the only error is that all are masked.
+        Input::measuring(image, Rect::of(rect.shape()), kind, Role::Image, level, Threads::ONE).ok()
     }
 
     /// Pixels with a spread below this are all equal, even with zeros from outside among them.
