@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ndarray::ArrayView2;
-use xcorr_simd::prefetch;
+use xcorr_simd::{prefetch, prefetch_elements};
 
 use super::pixel::{ImageView, Pixel};
 
@@ -29,8 +29,8 @@ impl<'a, P> Rows<'a, P> {
     #[inline(always)]
     pub(crate) fn prefetch(&self, y: usize, x: usize, len: usize) {
         if y < self.0.nrows() {
-            let (row, per_line) = (self.row(y), 64 / size_of::<P>());
-            (x..x + len + per_line - 1).step_by(per_line).for_each(|x| prefetch(row, x));
+            // The pixels need not start on a cache line, so they may reach into one more.
+            prefetch_elements(self.row(y), x, len + 63 / size_of::<P>());
         }
     }
 

@@ -183,18 +183,14 @@ fn integer_moments<P: Pixel>(rows: Rows<'_, P>, ys: Range<usize>, pivot: i32) ->
     for line in joined.into_iter().chain(ys.filter(|_| joined.is_none()).map(row_fetching_ahead)) {
         // Short enough that the narrow accumulators cannot overflow.
         for run in line.chunks(1 << 14) {
-            let (mut run_sum, mut narrow, mut wide) = (0i32, 0i32, 0u64);
+            let (mut run_sum, mut run_squares) = (0i32, 0u64);
             for pixel in run {
                 let value = pixel.as_i32().wrapping_sub(pivot);
                 run_sum = run_sum.wrapping_add(value);
-                if size_of::<P>() == 1 {
-                    narrow = narrow.wrapping_add(i32::from(value as i16).wrapping_mul(i32::from(value as i16)));
-                } else {
-                    wide = wide.wrapping_add(u64::from(value.wrapping_mul(value) as u32));
-                }
+                run_squares = run_squares.wrapping_add(u64::from(value.wrapping_mul(value) as u32));
             }
             sum += i64::from(run_sum);
-            squares += u128::from(wide + narrow as u64);
+            squares += u128::from(run_squares);
         }
     }
     Moments { count: count as f64, sum: sum as f64, squares: squares as f64 }
