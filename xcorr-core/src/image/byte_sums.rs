@@ -1,7 +1,7 @@
 //! Exact sums over rectangles of 8-bit pixels, which take a fraction of the time of sums in `f64`.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i16x16, i32x8, u8x32};
+use fearless_simd::{i16x16, i32x8, u8x16, u8x32};
 use xcorr_simd::{SimdLevel, vectorized};
 
 use super::rect::Rect;
@@ -85,12 +85,24 @@ fn add_row<S: Simd, const PAIR: bool>(simd: S, a: &[u8], b: &[u8], lanes: &mut [
 fn last_run<S: Simd>(simd: S, row: &[u8]) -> u8x32<S> {
     static ZEROS_THEN_ONES: [[u8; RUN]; 2] = [[0; RUN], [u8::MAX; RUN]];
     let Some(last) = row.last_chunk() else {
-        let mut padded = [0; RUN];
-        padded[..row.len()].copy_from_slice(row);
-        return u8x32::load_array_ref(simd, &padded);
+        let (whole, rest) = row.as_chunks();
+        let rest = if rest.is_empty() { [0; 16] } else { last_bytes(row) };
+        return u8x16::load_array_ref(simd, whole.first().unwrap_or(&[0; 16]))
+            .combine(u8x16::load_array_ref(simd, &rest));
     };
     u8x32::load_array_ref(simd, last)
         & u8x32::from_slice(simd, &ZEROS_THEN_ONES.as_flattened()[row.len() % RUN..][..RUN])
+}
+
+/// The pixels after a row's last whole run of 16, of which there are some, and then zeros.
+#[inline(always)]
+pub(crate) fn last_bytes(row: &[u8]) -> [u8; 16] {
+    // A shift stays in registers. A vector that is read just after it was copied together would stall the processor.
+    let bits = match row.last_chunk() {
+        Some(last) => u128::from_le_bytes(*last) >> (8 * (16 - row.len() % 16)),
+        None => row.iter().rfold(0, |bits, &pixel| bits << 8 | u128::from(pixel)),
+    };
+    bits.to_le_bytes()
 }
 
 #[inline(always)]
@@ -120,7 +132,8 @@ mod tests {
     #[test]
     fn they_are_the_plain_sums_at_every_level() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for (shape, least) in [((1, 1), 0), ((5, 31), 0), ((3, 32), 0), ((70, 77), 0), ((130, 8200), 254)] {
+        for (shape, least) in [((1, 1), 0), ((4, 16), 0), ((5, 31), 0), ((3, 32), 0), ((70, 77), 0), ((130, 8200), 254)]
+        {
             let [a, b] = [(); 2].map(|()| Array2::from_shape_simple_fn((shape.0 + 3, shape.1 + 3), || rng.u8(least..)));
             let (rect, corner) = (Rect::new(2, 3, shape.0, shape.1), (1, 3));
             let mut expected = ByteSums { count: rect.area() as i64, ..ByteSums::default() };

@@ -20,7 +20,7 @@ mod source;
 mod stats;
 mod turn;
 
-pub(crate) use self::byte_sums::ByteSums;
+pub(crate) use self::byte_sums::{ByteSums, last_bytes};
 pub use self::centring::Centring;
 pub(crate) use self::centring::Narrowing;
 pub(crate) use self::column_sums::{ColumnSums, Terms};

@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use xcorr_simd::{Layout, MOST_LANES, SimdLevel, WIDE_ROW, vectorized};
 
 use super::window_sums::Windows;
-use crate::image::Pixel;
+use crate::image::{Pixel, last_bytes};
 use crate::resources::Buffers;
 
 /// The largest window whose sum of squares fits an `i32`.
@@ -80,19 +80,8 @@ fn move_down(entering: &[u8], leaving: &[u8], values: &mut [i32], squares: &mut 
     }
     if !rest.is_empty() {
         let last = entering_runs.len();
-        update(last_run(entering), last_run(leaving), &mut values[last], &mut squares[last]);
+        update(last_bytes(entering), last_bytes(leaving), &mut values[last], &mut squares[last]);
     }
-}
-
-/// The pixels after a row's last whole run, of which there are some, and then zeros.
-#[inline(always)]
-fn last_run(row: &[u8]) -> [u8; MOST_LANES] {
-    // A shift stays in registers. A vector that is read just after it was copied together would stall the processor.
-    let bits = match row.last_chunk() {
-        Some(last) => u128::from_le_bytes(*last) >> (8 * (MOST_LANES - row.len() % MOST_LANES)),
-        None => row.iter().rfold(0, |bits, &pixel| bits << 8 | u128::from(pixel)),
-    };
-    bits.to_le_bytes()
 }
 
 /// Sums the columns over each window of a row, and writes the spreads. `unit` scales the pixels.
