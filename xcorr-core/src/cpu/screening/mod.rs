@@ -12,13 +12,13 @@
 //!
 //! It may use `correlation` and `full_resolution`.
 
-mod bands;
 mod bound;
 mod coarse;
 mod costs;
 mod cover;
 mod haar;
 mod patches;
+mod reducer;
 mod reduction;
 mod search;
 mod seeds;

@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use xcorr_simd::{MOST_LANES, Real, vectorized};
 
-use super::bands::{Bands, Level};
 use super::haar::BlockEnergies;
+use super::reducer::{Level, Reducer};
 use super::staircase::{MOST_STEPS, Outline};
 use super::table::SummedAreaTable;
 use crate::backend::Task;
@@ -83,14 +83,14 @@ impl<'a> Reduction<'a> {
         let squares = Rect::new(top as isize, left as isize, bottom - top + 1, right - left + 1);
         let corner = (frame.top + (top * side) as isize, frame.left + (left * side) as isize);
         let threads = threads.for_pixels(pixels.area());
-        let bands = Bands { cpu, side, shape: squares.shape(), threads };
+        let reducer = Reducer { cpu, side, shape: squares.shape(), threads };
 
         let mut counts = cpu.buffers.take::<f32>(squares.area());
-        let mut levels = vec![bands.halve_pixels(input, (centring, gain), pixels, corner, &mut counts)];
+        let mut levels = vec![reducer.halve_pixels(input, (centring, gain), pixels, corner, &mut counts)];
         if side >= 4 {
-            levels.push(bands.halve_level(&levels[0]));
+            levels.push(reducer.halve_level(&levels[0]));
         }
-        let (sums, energies) = bands.moments(&levels[levels.len() - 1], 2 * levels.len());
+        let (sums, energies) = reducer.moments(&levels[levels.len() - 1], 2 * levels.len());
         let total_energy = rough_total(&energies);
         Self {
             detail_shares: levels.iter().map(|level| rough_total(&level.details) / total_energy).collect(),
@@ -119,10 +119,10 @@ impl<'a> Reduction<'a> {
 
     /// A template in blocks of 2 x 2, after it is moved down by `phase / 2` and to the right by `phase % 2`.
     pub fn halved_at_phase(&self, phase: usize) -> Level {
-        let bands = Bands { cpu: self.cpu, side: self.side, shape: self.squares.shape(), threads: Threads::ONE };
+        let reducer = Reducer { cpu: self.cpu, side: self.side, shape: self.squares.shape(), threads: Threads::ONE };
         let (corner, pixels) = ((-(phase as isize / 2), -(phase as isize % 2)), self.input.rect());
         let mut counts = self.cpu.buffers.take::<f32>(self.squares.area());
-        bands.halve_pixels(self.input, (self.centring, self.gain), pixels, corner, &mut counts)
+        reducer.halve_pixels(self.input, (self.centring, self.gain), pixels, corner, &mut counts)
     }
 
     /// The blocks that hold [`Self::halved_at_phase`], whatever the phase.
@@ -150,10 +150,10 @@ impl<'a> Reduction<'a> {
                 None => details.fill(0.0),
             }
             details.iter_mut().zip(&*self.energies).for_each(|(detail, energy)| *detail += ROUNDING as f32 * energy);
-            let bands = Bands { cpu: self.cpu, side: self.side, shape, threads: Threads::ONE };
+            let reducer = Reducer { cpu: self.cpu, side: self.side, shape, threads: Threads::ONE };
             Losses {
                 detail: SummedAreaTable::new(buffers, shape, &details),
-                gradient: level.map(|level| SummedAreaTable::new(buffers, shape, &bands.gradients(level, k))),
+                gradient: level.map(|level| SummedAreaTable::new(buffers, shape, &reducer.gradients(level, k))),
             }
         })
     }

@@ -3,7 +3,7 @@
 //! A task without masks goes in, and its candidates or its surface come out. One correlation gives the numerators,
 //! and running sums give the windows' norms. It may use `correlation`.
 
-mod byte_norms;
+mod byte_spreads;
 mod local_maxima;
 mod scan;
 mod search;

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use fearless_simd::prelude::*;
 use xcorr_simd::{Layout, Real, inverse_sqrt, load, splat, vectorized};
 
-use super::byte_norms;
+use super::byte_spreads;
 use super::window_sums::{DRIFT_FREE_ERROR, KNOWN_FLAT, Summation, Windows, spreads};
 use crate::cpu::correlation::Transform;
 use crate::image::Rect;
@@ -107,9 +107,9 @@ struct Part<'a, L: Layout> {
 impl<L: Layout> Part<'_, L> {
     fn by_quick_sums(&self, strips: &mut [L::Array]) -> Summary {
         let Windows { image, centring, template, cells } = self.windows;
-        if byte_norms::suits(self.windows) {
+        if byte_spreads::suits(self.windows) {
             let resources = (self.transform.level, self.transform.buffers);
-            byte_norms::write_spreads::<L>(self.windows, resources, pitch::<L>(cells.rows), strips);
+            byte_spreads::write_spreads::<L>(self.windows, resources, pitch::<L>(cells.rows), strips);
             self.mark_unwanted(strips);
             return self.invert(strips, 0.0, 0.0);
         }

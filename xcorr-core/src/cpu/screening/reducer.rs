@@ -28,7 +28,7 @@ impl Level {
 }
 
 /// Works through an array one row of squares at a time.
-pub(super) struct Bands<'a> {
+pub(super) struct Reducer<'a> {
     pub cpu: &'a Cpu,
     pub side: usize,
     /// In squares.
@@ -36,7 +36,7 @@ pub(super) struct Bands<'a> {
     pub threads: Threads,
 }
 
-impl Bands<'_> {
+impl Reducer<'_> {
     /// The level k = 2 of `pixels`, for squares that start at the pixel `corner`. It also counts their valid pixels.
     pub fn halve_pixels(
         &self,
