@@ -28,3 +28,8 @@ impl Resolution {
         if self == Self::HalfAtEveryPhase { 4 } else { 1 }
     }
 }
+
+/// The place of the block side k, which is 2 or 4, in a list with an entry for each of the two.
+pub(super) fn place_of_side(k: usize) -> usize {
+    usize::from(k == 4)
+}

@@ -3,6 +3,7 @@
 //! A *node* is a position at which the template's blocks lie exactly on the image's, so there is one every k cells.
 //! A patch has (g / k + 1)² of them, counting those on its far edges, which it shares with its neighbours.
 
+use std::ops::Range;
 use std::sync::Mutex;
 
 use fearless_simd::prelude::*;
@@ -137,11 +138,17 @@ struct ColumnMaxima {
 impl ColumnMaxima {
     /// For the patches that have any of these nodes.
     fn new(cpu: &Cpu, map: &PatchMaxima, nodes: Rect) -> Self {
+        // On each axis, patch i has the nodes from i step to (i + 1) step. So a node at a multiple of the step belongs
+        // to the patch before it too, and the very last node to that one alone.
         let (step, (ys, xs)) = (map.nodes_per_patch, nodes.ranges());
-        let (top, left) = (ys.start.saturating_sub(1) / step, xs.start.saturating_sub(1) / step);
-        let (bottom, right) = (ys.end.div_ceil(step).min(map.shape.0), xs.end.div_ceil(step).min(map.shape.1));
-        let patches = Rect::new(top as isize, left as isize, bottom - top, right - left);
-        let pitch = (((patches.cols * step + 1).div_ceil(MOST_LANES) + 2) | 1) * MOST_LANES;
+        let patches_with =
+            |nodes: Range<usize>, all: usize| nodes.start.saturating_sub(1) / step..nodes.end.div_ceil(step).min(all);
+        let (rows, cols) = (patches_with(ys, map.shape.0), patches_with(xs, map.shape.1));
+        let patches = Rect::new(rows.start as isize, cols.start as isize, rows.len(), cols.len());
+        // A row holds its nodes, and the two vectors of padding that `keep_highest_of_each_patch` reads. An odd number
+        // of cache lines keeps the rows from competing for cache sets.
+        let vectors = (patches.cols * step + 1).div_ceil(MOST_LANES) + 2;
+        let pitch = (vectors | 1) * MOST_LANES;
         let mut values = cpu.buffers.take::<f32>(patches.rows * pitch);
         values.fill(0.0);
         Self { values, pitch, patches, nodes_per_patch: step }

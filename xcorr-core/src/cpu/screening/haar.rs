@@ -3,6 +3,8 @@
 use fearless_simd::prelude::*;
 use xcorr_simd::MOST_LANES;
 
+use crate::cpu::resolution::place_of_side;
+
 /// One step of the Haar transform: two rows become one of half the length.
 ///
 /// A block of 2 x 2 values gives `c = sum / 2`. Its detail energy, `sum of squares - c²`, is added to `details`. It is
@@ -126,7 +128,7 @@ impl BlockEnergies {
 
     /// The least `|C|²` over the k² ways, for k of 2 or 4.
     pub fn least(&self, k: usize) -> f64 {
-        let totals = &self.totals[k / 4];
+        let totals = &self.totals[place_of_side(k)];
         let energy = |(y, x): (usize, usize)| -> f64 {
             totals[y..].iter().step_by(k).flat_map(|row| row[x..].iter().step_by(k)).sum()
         };

@@ -10,6 +10,7 @@ use super::staircase::{MOST_STEPS, Outline};
 use super::table::SummedAreaTable;
 use crate::backend::Task;
 use crate::cpu::correlation::Cpu;
+use crate::cpu::resolution::place_of_side;
 use crate::image::{Centring, ImageView, Input, Narrowing, Rect};
 use crate::resources::{Buffer, Threads};
 
@@ -114,7 +115,7 @@ impl<'a> Reduction<'a> {
     /// The reduced array for k of 2 or 4. Its first block is the first of [`Self::squares`].
     pub fn coarse(&self, k: usize) -> ImageView<'_> {
         let blocks = self.side / k;
-        self.levels[k / 4].view(((self.squares.rows - 1) * blocks, (self.squares.cols - 1) * blocks))
+        self.levels[place_of_side(k)].view(((self.squares.rows - 1) * blocks, (self.squares.cols - 1) * blocks))
     }
 
     /// A template in blocks of 2 x 2, after it is moved down by `phase / 2` and to the right by `phase % 2`.
@@ -137,19 +138,18 @@ impl<'a> Reduction<'a> {
 
     /// The share of the array's energy that blocks of k x k lose.
     pub fn detail_share(&self, k: usize) -> f64 {
-        if k == 1 { 0.0 } else { self.detail_shares[k / 4] }
+        if k == 1 { 0.0 } else { self.detail_shares[place_of_side(k)] }
     }
 
+    /// What blocks of k x k lose. With k = 1 nothing is, and E is only the allowance for rounding, ρ times the energy.
     pub fn losses(&self, k: usize) -> &Losses {
-        self.losses[k / 2].get_or_init(|| {
+        self.losses[k.ilog2() as usize].get_or_init(|| {
             let (buffers, shape) = (&self.cpu.buffers, self.squares.shape());
-            let level = (k > 1).then(|| &self.levels[k / 4]);
+            let level = (k > 1).then(|| &self.levels[place_of_side(k)]);
             let mut details = buffers.take::<f32>(self.energies.len());
-            match level {
-                Some(level) => details.copy_from_slice(&level.details),
-                None => details.fill(0.0),
+            for (square, (detail, energy)) in details.iter_mut().zip(&*self.energies).enumerate() {
+                *detail = level.map_or(0.0, |level| level.details[square]) + ROUNDING as f32 * energy;
             }
-            details.iter_mut().zip(&*self.energies).for_each(|(detail, energy)| *detail += ROUNDING as f32 * energy);
             let reducer = Reducer { cpu: self.cpu, side: self.side, shape, threads: Threads::ONE };
             Losses {
                 detail: SummedAreaTable::new(buffers, shape, &details),

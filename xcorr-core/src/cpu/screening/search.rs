@@ -21,6 +21,7 @@ use crate::cpu::correlation::Cpu;
 use crate::cpu::full_resolution;
 use crate::cpu::history::Advice;
 use crate::cpu::resolution::Resolution::{self, Full, Half, HalfAtEveryPhase, Quarter};
+use crate::cpu::resolution::place_of_side;
 use crate::image::Rect;
 use crate::resources::{Stage, Threads, lock};
 
@@ -98,7 +99,7 @@ fn prepare<'a>(
         let (index, template) = (indices[place], task.templates[indices[place]]);
         let worst_detail_norms = worst_detail_norms(cpu, template);
         let first = resolutions.clone().find(|&resolution| {
-            resolution == Full || worst_detail_norms[resolution.block_side() / 4] <= MOST_DETAIL_NORM
+            resolution == Full || worst_detail_norms[place_of_side(resolution.block_side())] <= MOST_DETAIL_NORM
         });
         Screened {
             index,
@@ -229,7 +230,7 @@ pub(crate) fn upper_bounds(cpu: &Cpu, task: &Task<'_>, side: usize, resolution: 
     let (patches, input) = (Patches::new(task.region, side), task.templates[0]);
     let (image, template) =
         (&Reduction::of_image(cpu, task, side), &Reduction::of_template(cpu, input, side, Threads::ONE));
-    let worst_detail_norm = if k == 1 { 1.0 } else { worst_detail_norms(cpu, input)[k / 4] };
+    let worst_detail_norm = if k == 1 { 1.0 } else { worst_detail_norms(cpu, input)[place_of_side(k)] };
     let maxima = patch_maxima(cpu, task, patches, resolution, image, &[template]).remove(0);
     let upper =
         Pairing { task: *task, patches, resolution, image, template, worst_detail_norm }.bounds(cpu, maxima).upper;

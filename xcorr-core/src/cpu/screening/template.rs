@@ -6,6 +6,7 @@ use super::cover::Cover;
 use super::patches::Patches;
 use super::reduction::Reduction;
 use crate::cpu::resolution::Resolution;
+use crate::cpu::resolution::place_of_side;
 use crate::image::Rect;
 use crate::resources::Buffers;
 
@@ -54,7 +55,7 @@ pub(super) struct Screened<'a> {
 impl Screened<'_> {
     pub fn worst_detail_norm(&self, resolution: Resolution) -> f64 {
         let k = resolution.block_side();
-        if k == 1 { 1.0 } else { self.worst_detail_norms[k / 4] }
+        if k == 1 { 1.0 } else { self.worst_detail_norms[place_of_side(k)] }
     }
 
     /// The patches with the `count` highest local maxima of the estimates, best first.

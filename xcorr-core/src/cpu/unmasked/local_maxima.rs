@@ -1,4 +1,8 @@
 //! Searching strips for the cells that may be local maxima, when lesser peaks are wanted.
+//!
+//! A cell is listed unless its upper bound is under the threshold, or a neighbour's lower bound is clearly above it.
+//! The sieves go from cheap to costly: a run of rows, a row, the cells above and below, those beside, and all eight
+//! neighbours. Only the last is needed for the answer. Each of the others drops only cells that it would drop too.
 
 use std::ops::Range;
 
@@ -59,6 +63,7 @@ impl LocalMaxima {
         let strip = &context.strip;
         strip.note_flat_cells(simd, found);
         let run_maxima = strip.run_maxima(simd);
+        // The strip's upper rows are the real parts of its elements, and those from `half` on the imaginary parts.
         let (upper, half) = (strip.cells.rows.min(strip.numerators.len()), strip.numerators.len());
         for (part, rows) in [0..upper, half..strip.cells.rows].into_iter().enumerate() {
             for (start, run_maxima) in rows.clone().step_by(RUN).zip(&run_maxima) {
@@ -81,33 +86,37 @@ impl LocalMaxima {
         let (zero, lead) = (splat::<L, S>(simd, 0.0), splat::<L, S>(simd, CLEAR_LEAD));
         let mut threshold = splat::<L, S>(simd, found.threshold());
         for (row, inverse_norms) in rows.clone().zip(&strip.inverse_norms[rows]) {
+            // 1. The lanes that reach the threshold. An inverse norm of 0 marks a flat cell, or no cell.
             let high = strip.bounds(simd, row, Bound::Upper);
             let may_be_maximum = high.simd_ge(threshold) & load::<L, S>(simd, inverse_norms).simd_gt(zero);
             if !may_be_maximum.any_true() {
                 continue;
             }
-            // Most cells lose to one in this strip. A bound of 0 may be another subregion's cell, and beats none.
+
+            // 2. A neighbour wins if its lower bound is over the limit. A bound of 0 may be another subregion's cell,
+            // and beats none. At the strip's edges a cell stands in for its missing neighbour, and cannot beat itself.
+            let limit = (high + lead).max(zero);
             let above = strip.bounds(simd, row.saturating_sub(1), Bound::Lower);
             let below = strip.bounds(simd, (row + 1).min(strip.cells.rows - 1), Bound::Lower);
-            let limit = (high + lead).max(zero);
-            let may_be_maximum = may_be_maximum & above.max(below).simd_le(limit);
-            if may_be_maximum.any_true() {
-                let open = may_be_maximum.select(splat::<L, S>(simd, 1.0), zero).to_array();
-                let (lows, limits) = (strip.bounds(simd, row, Bound::Lower).to_array(), limit.to_array());
-                for (lane, x) in strip.cells.xs().enumerate() {
-                    let beside = [lane.saturating_sub(1), (lane + 1).min(strip.cells.cols - 1)];
-                    if (open.as_ref()[lane] > L::narrow(0.0))
-                        & (lows.as_ref()[beside[0]] <= limits.as_ref()[lane])
-                        & (lows.as_ref()[beside[1]] <= limits.as_ref()[lane])
-                    {
-                        self.offer(context, Cell { y: strip.cells.top + row as isize, x }, found);
-                    }
-                }
-                threshold = splat::<L, S>(simd, found.threshold());
+            let unbeaten_lanes = (may_be_maximum & above.max(below).simd_le(limit)).to_bitmask();
+            if unbeaten_lanes == 0 {
+                continue;
             }
+
+            // 3. The same test for the lanes on either side.
+            let (lows, limits) = (strip.bounds(simd, row, Bound::Lower).to_array(), limit.to_array());
+            for (lane, x) in strip.cells.xs().enumerate() {
+                let [left, right] = [lane.saturating_sub(1), (lane + 1).min(strip.cells.cols - 1)];
+                let holds_against = |other: usize| lows.as_ref()[other] <= limits.as_ref()[lane];
+                if (unbeaten_lanes >> lane & 1 == 1) & holds_against(left) & holds_against(right) {
+                    self.offer(context, Cell { y: strip.cells.top + row as isize, x }, found);
+                }
+            }
+            threshold = splat::<L, S>(simd, found.threshold());
         }
     }
 
+    /// Lists a cell that none of its eight neighbours certainly beats. One that beats them all may raise the threshold.
     fn offer<L: Layout>(&mut self, context: &StripInContext<'_, L>, cell: Cell, found: &mut Candidates) {
         let Some((low, high)) = context.strip.bounds_at(cell) else { return };
         let Some(unchecked_neighbours) = context.unchecked_neighbours(cell, (low, high)) else { return };
