@@ -10,11 +10,16 @@ type Value<L, S> = ComplexVector<<L as Layout>::Vector<S>>;
 /// Transforms `N` values, for `N` of 2, 3, 4, 5, 7 or 8.
 #[inline(always)]
 pub(crate) fn butterfly<L: Layout, S: Simd, const N: usize>(simd: S, values: &mut [Value<L, S>; N]) {
-    match values.as_mut_slice() {
-        [a, b] => (*a, *b) = (*a + *b, *a - *b),
-        [a, b, c, d] => [*a, *b, *c, *d] = four::<L, S>([*a, *b, *c, *d]),
-        values if N == 8 => eight::<L, S>(simd, values),
-        _ => odd::<L, S, N>(simd, values),
+    // Only a `const` condition keeps the other radices from being compiled into each kernel before they are dropped.
+    if const { N == 2 } {
+        (values[0], values[1]) = (values[0] + values[1], values[0] - values[1]);
+    } else if const { N == 4 } {
+        let transformed = four::<L, S>([values[0], values[1], values[2], values[3]]);
+        values.copy_from_slice(&transformed);
+    } else if const { N == 8 } {
+        eight::<L, S>(simd, values);
+    } else {
+        odd::<L, S, N>(simd, values);
     }
 }
 
