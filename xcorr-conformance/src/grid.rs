@@ -1,11 +1,13 @@
 //! The checks of grids.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use xcorr_core::internal::Shortcuts;
 use xcorr_core::ndarray::{Array2, s};
 use xcorr_core::{
-    AsImage, Block, BoxError, Cancel, Error, Filter, Grid, Image, Masked, Mode, Options, Role, Source, Status,
+    AsImage, Block, BoxError, Cancel, Error, Filter, Grid, Image, Masked, Matcher, Mode, Options, Role, Source, Status,
 };
 
 use crate::Settings;
@@ -175,10 +177,11 @@ fn answers_do_not_depend_on_panels_workers_or_shards(builder: Builder<'_>) {
     assert!(fixed_file.largest_read.into_inner() < fixed.len() / 2);
 }
 
-/// An `eps` of 0 changes no score, but has each block searched by itself. The scenes cost digits in turn by an offset,
-/// a step in brightness, a hot pixel, a flat area, and ties.
+/// The scenes cost digits in turn by an offset, a step in brightness, a hot pixel, a flat area, and ties.
 fn blocks_searched_together_equal_those_searched_singly(builder: Builder<'_>) {
-    let (matcher, mut rng) = (builder().workers(1).build(), seeded(22));
+    let without_shortcuts = builder().shortcuts(Arc::new(Shortcuts { are_off: true, ..Shortcuts::default() }));
+    let ([matcher, unshared], mut rng) =
+        ([builder(), without_shortcuts].map(|builder| builder.workers(1).build()), seeded(22));
     for round in 0..14 {
         // The CPU correlates the first two directly, and the third by transforms.
         let (side, step, radius) = [(12, 6, 3), (14, 4, 4), (32, 16, 16)][round % 3];
@@ -201,9 +204,10 @@ fn blocks_searched_together_equal_those_searched_singly(builder: Builder<'_>) {
         };
         let in_full = Options::new().subpixel(true).quality(true).peaks(3).min_distance(rng.usize(1..5));
         let options = if round % 2 == 0 { Options::new() } else { in_full };
-        let run =
-            |options| matcher.grid(&fixed, &moving, side).step(step).radius(radius).options(options).run().unwrap();
-        for (together, singly) in std::iter::zip(run(options.clone()), run(options.eps(0.0))) {
+        let run = |matcher: &Matcher| {
+            matcher.grid(&fixed, &moving, side).step(step).radius(radius).options(options.clone()).run().unwrap()
+        };
+        for (together, singly) in std::iter::zip(run(&matcher), run(&unshared)) {
             assert_eq!(together.peak.unwrap(), singly.peak.unwrap(), "round {round}, block {}", singly.index);
         }
     }

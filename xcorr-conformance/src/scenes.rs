@@ -76,7 +76,16 @@ pub type AnyArray = Box<dyn AsImage + Send + Sync>;
 
 /// A scene of values from 0 to 255 in a random pixel type, stretched over that type's range, with random strides.
 pub fn in_any_form(rng: &mut Rng, scene: &Array2<f64>) -> AnyArray {
-    match rng.u8(..8) {
+    let pixel_type = rng.u8(..PIXEL_TYPES as u8).into();
+    in_type(rng, scene, pixel_type)
+}
+
+/// How many pixel types there are. The first is `u8`.
+pub const PIXEL_TYPES: usize = 8;
+
+/// Like [`in_any_form`], in the pixel type with this number.
+pub fn in_type(rng: &mut Rng, scene: &Array2<f64>, pixel_type: usize) -> AnyArray {
+    match pixel_type % PIXEL_TYPES {
         0 => Box::new(with_any_strides(rng, scene.mapv(|v| v as u8))),
         1 => Box::new(with_any_strides(rng, scene.mapv(|v| (v - 128.0) as i8))),
         2 => Box::new(with_any_strides(rng, scene.mapv(|v| (v * 257.0) as u16))),

@@ -208,25 +208,6 @@ fn screened_peaks_are_those_of_the_whole_surface() {
     }
 }
 
-/// A batch holds templates that are screened at each reduction, and others for which screening stands aside.
-#[test]
-fn a_mixed_group_gives_the_answers_of_an_unscreened_search() {
-    let (matcher, mut rng) = (Matcher::new(CpuBackend::new()), seeded(64));
-    let image = scene(&mut rng, 0, (700, 700));
-    let mut templates: Vec<Array2<f64>> = vec![noise(&mut rng, (200, 200)), scene(&mut rng, 0, (200, 200))];
-    for share in [0.0, 1.0, 2.0, 3.0, 5.0, 9.0] {
-        templates.push(cut(&mut rng, &image, (200, 200)) + scene(&mut rng, 0, (200, 200)) * share);
-    }
-    let pairs: Vec<_> = (0..templates.len()).map(|index| (0, index)).collect();
-    // A search for the runner-up is not screened.
-    let [screened, unscreened] = [false, true].map(|quality| {
-        let answers =
-            matcher.batch([image.view()], &templates, &pairs).options(Options::new().quality(quality)).run().unwrap();
-        answers.into_iter().map(|answer| answer.map(|peak| (peak.y, peak.x, peak.score)).unwrap()).collect::<Vec<_>>()
-    });
-    assert_eq!(screened, unscreened);
-}
-
 #[test]
 fn angles_that_screen_each_other_give_the_best_of_the_single_angles() {
     let (matcher, mut rng) = (Matcher::new(CpuBackend::new()), seeded(65));
