@@ -177,6 +177,11 @@ impl Options {
         Self { mask_value: value.into(), ..self }
     }
 
+    /// The value that [`mask_value`](Self::mask_value) has set.
+    pub fn masked_value(&self) -> Option<f64> {
+        self.mask_value
+    }
+
     /// Fills pinholes in masks by this many dilations, then as many erosions, with the 4-neighbour cross.
     pub fn mask_close(self, steps: usize) -> Self {
         Self { mask_close: steps, ..self }
