@@ -75,7 +75,7 @@ def test_bad_arguments_are_named(tiles, layout):
         ((tiles,), {}, TypeError, "needs positions"),
         ((tiles, STAGE[:8]), {}, ValueError, "9 tiles, but 8 positions"),
         ((tiles, STAGE.T), {}, ValueError, "N x 2"),
-        ((tiles, STAGE * 100), {}, ValueError, "overlap"),
+        ((np.ones((9, 50, 50)), STAGE * 100), {}, ValueError, "overlap"),
         ((tiles, STAGE * np.nan), {}, ValueError, "position"),
         ((tiles, STAGE), {"peaks": 2}, TypeError, "no keyword 'peaks'"),
         ((layout, STAGE), {}, TypeError, "its own positions"),

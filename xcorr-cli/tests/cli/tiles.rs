@@ -96,7 +96,7 @@ fn the_flags_reach_the_links() {
 fn a_layout_that_cannot_be_stitched_is_refused() {
     let work = mosaic();
     work.refuses("tiles scan/layout.csv --positions scan/layout.csv", "is an input");
-    work.write("scan/far.csv", "file,y,x\nt0.tif,0,0\nt1.tif,0,5000\n");
+    work.write("scan/far.csv", "file,y,x\nt0.tif,0,0\nt8.tif,0,5000\n");
     work.refuses("tiles scan/far.csv -o links.csv", "overlap");
     assert!(!work.path("links.csv").exists());
     work.write("elsewhere.csv", work.read("scan/layout.csv"));

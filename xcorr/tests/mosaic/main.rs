@@ -1,6 +1,8 @@
 //! Mosaics: from tiles and stage positions to trusted links and fitted positions.
 
 mod acquisition;
+mod random_scans;
+mod stage;
 
 use xcorr::ndarray::{Array2, s};
 use xcorr::{Cancel, Error, Link, Options, Status, Stitching};
@@ -65,6 +67,46 @@ fn a_distorted_loop_keeps_all_its_links() {
 }
 
 #[test]
+fn corners_do_not_outvote_a_side() {
+    let scene = texture(16);
+    let mut tiles = Acquisition::with_shapes(&scene, &[(0, 0), (0, 140), (140, 0), (140, 140)], 0, |_| (200, 200));
+    // Only two sides have anything in them, and the last tile's corner is 6 pixels out of line with its side.
+    tiles.tiles[2].fill(0.5);
+    tiles.tiles[3].slice_mut(s![..60, ..60]).assign(&scene.slice(s![140..200, 146..206]));
+    let found = tiles.stitch();
+    tiles.assert_placed(&found, &[2]);
+    assert_eq!(status(link(&found, 0, 3)), Status::Outlier);
+    assert!(found.worst_seam().unwrap().residual < Some(0.5));
+}
+
+#[test]
+fn a_cell_that_an_edge_cuts_does_not_decide_a_link() {
+    for centre in 86..142 {
+        let cell = |(y, x): (usize, usize)| {
+            let squares = (y as f64 - 60.0).powi(2) + (x as f64 - f64::from(centre)).powi(2);
+            3000.0 * (-squares / 50.0).exp()
+        };
+        let tiles = Acquisition::new(&Array2::from_shape_fn((SIDE, 2 * SIDE), cell), &grid(1, 2), 0);
+        let found = tiles.stitch();
+        assert!(tiles.error(&found, 0, 1) < 1.0, "a cell at {centre}: {found:?}");
+        assert!(found.links[0].is_trusted() || !(105..123).contains(&centre), "a cell at {centre}: {found:?}");
+    }
+}
+
+#[test]
+fn black_margins_are_masked() {
+    let mut tiles = Acquisition::with_shapes(&(texture(17) + 1000.0), &grid(3, 3), 4, |_| (150, 150));
+    assert!(!tiles.stitch().has_black_margins);
+    for tile in &mut tiles.tiles {
+        let is_margin = |y: usize, x: usize| y.min(149 - y) < 6 + x / 20 || x.min(149 - x) < 6 + y / 20;
+        tile.indexed_iter_mut().filter(|&((y, x), _)| is_margin(y, x)).for_each(|(_, pixel)| *pixel = 0.0);
+    }
+    let found = tiles.stitch();
+    tiles.assert_placed(&found, &[]);
+    assert!(found.has_black_margins && found.links.iter().all(|link| link.peak.is_ok()));
+}
+
+#[test]
 fn vignetting_and_hot_pixels_need_no_options() {
     let mut tiles = Acquisition::new(&texture(3), &grid(3, 3), 8);
     let shade = |y: usize, x: usize| 1.0 - 0.4 * ((y as f64 - 64.0).powi(2) + (x as f64 - 64.0).powi(2)) / 8192.0;
@@ -114,7 +156,8 @@ fn an_island_keeps_its_own_links() {
     let found = tiles.stitch();
     assert_eq!(found.islands, [[3, 4]]);
     assert!(tiles.error(&found, 3, 4) < 0.4);
-    assert!((found.positions[3].1 - found.positions[2].1 - STEP as f64).abs() < 1e-6);
+    let step = found.stage.matrix[1][1] * STEP as f64;
+    assert!((found.positions[3].1 - found.positions[2].1 - step).abs() < 1e-6);
 }
 
 #[test]
@@ -162,6 +205,7 @@ fn a_missing_tile_fails_only_its_own_links() {
 #[test]
 fn unusable_positions_name_their_cause() {
     let mut tiles = Acquisition::new(&texture(12), &grid(2, 2), 0);
+    tiles.tiles = (0..4).map(|seed| smooth(&mut seeded(seed), (SIDE, SIDE), 2)).collect();
     let stage = tiles.stage.clone();
     for (scale, cause) in [(1e-3, "millimetres"), (10.0, "no two tiles overlap"), (f64::NAN, "must be a number")] {
         tiles.stage = stage.iter().map(|(y, x)| (y * scale, x * scale)).collect();

@@ -26,13 +26,6 @@ pub enum Evidence {
     Strong,
 }
 
-impl Evidence {
-    /// For a caller who gives a minimum score, which the batch applies.
-    pub(super) fn without_calibration(found: &Option<Match>) -> Self {
-        if found.is_some_and(|found| !found.on_edge) { Self::Strong } else { Self::None }
-    }
-}
-
 /// The numbers by which a peak is judged.
 #[derive(Clone, Copy, Debug)]
 pub struct Match {
@@ -62,11 +55,21 @@ impl Match {
 
     /// Whether any calibration could find this match strong.
     pub fn may_be_strong(&self) -> bool {
-        self.is_clear() || (self.stands_out() && !self.on_edge)
+        self.is_clear() || self.stands_out()
     }
 
-    fn stands_out(&self) -> bool {
-        self.lead >= LEAST_OUTSTANDING_LEAD.max(OUTSTANDING_SHARE * self.height)
+    pub(super) fn may_be_plausible(&self) -> bool {
+        self.lead >= LEAST_PLAUSIBLE_LEAD && !self.on_edge
+    }
+
+    /// Whether the peak has no rival in its window.
+    pub fn stands_out(&self) -> bool {
+        self.lead >= LEAST_OUTSTANDING_LEAD.max(OUTSTANDING_SHARE * self.height) && !self.on_edge
+    }
+
+    /// Whether much of the overlap matches, and only here. A mosaic of such sides needs no calibration.
+    pub(super) fn is_beyond_doubt(&self) -> bool {
+        self.stands_out() && self.lead >= 2.0 * LEAST_STRONG_LEAD && self.score >= 0.3
     }
 
     fn is_clear(&self) -> bool {

@@ -1,56 +1,74 @@
 //! From the measured offsets to the links that are trusted, and from those to positions.
-//!
-//! The unknowns are the tiles' *corrections*: how far each lies from its stage position.
 
 use super::evidence::Evidence;
 use super::graph::{Forest, on_loops};
 use super::layout::Layout;
 use super::least_squares::{Constraint, forest, robust_fit, solve};
+use super::matching::Measured;
+use super::stage::Step;
 use crate::peak::Status;
+
+/// The largest standard errors, in pixels, of a link that stands alone, and of one that has any say.
+const EXACT: f64 = 0.6;
+pub(super) const VAGUE: f64 = 1.5;
 
 /// A link that has an offset.
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
     pub constraint: Constraint,
+    pub measured: Measured,
     pub evidence: Evidence,
     pub is_side: bool,
 }
 
 /// Decides whether each candidate is `Ok`, `Weak` or an `Outlier`.
 pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Status> {
-    let tiles = layout.tile_count();
-    let is_strong = |link: usize| candidates[link].evidence == Evidence::Strong;
+    let (tiles, links) = (layout.tile_count(), 0..candidates.len());
+    let measured = |link: usize| &candidates[link].measured;
+    let has_evidence = |link: usize| candidates[link].evidence != Evidence::None && measured(link).error < VAGUE;
+    let is_strong = |link: usize| candidates[link].evidence == Evidence::Strong && measured(link).error < EXACT;
+    let is_convincing = |link: usize| {
+        is_strong(link) || (has_evidence(link) && measured(link).matched.stands_out() && measured(link).error < EXACT)
+    };
     let is_side = |link: usize| candidates[link].is_side;
 
-    // 1. A robust fit shows which links agree with the rest.
-    let weighted_by_evidence = |candidate: &Candidate| match candidate.evidence {
-        Evidence::None => None,
-        Evidence::Plausible => Some(Constraint { weight: candidate.constraint.weight / 4.0, ..candidate.constraint }),
-        Evidence::Strong => Some(candidate.constraint),
+    // 1. The stage model shows which links are as the stage usually makes them, if there are enough to tell.
+    let steps: Vec<Step> =
+        links.clone().filter(|&link| is_side(link) && is_convincing(link)).map(|link| measured(link).step).collect();
+    let map = layout.map.refitted(&steps);
+    let scatter = map.tolerance(&steps);
+    let is_unusual = |link: usize| scatter.is_some_and(|scatter| map.miss(&measured(link).step) > scatter);
+
+    // 2. A robust fit shows which links agree with the rest. Corners only join what the sides leave apart.
+    let weighted = |link: usize| {
+        let doubts = [(!is_strong(link), 0.25), (is_unusual(link), 0.05), (!is_side(link), 1e-4)];
+        let share: f64 = doubts.iter().filter(|(applies, _)| *applies).map(|(_, share)| share).product();
+        Constraint { weight: share * candidates[link].constraint.weight, ..candidates[link].constraint }
     };
-    let constraints: Vec<_> = candidates.iter().filter_map(weighted_by_evidence).collect();
-    let (corrections, tolerance) = robust_fit(tiles, &constraints, most_tolerance(layout));
-    let residual = |link: usize| candidates[link].constraint.residual(&corrections);
-    let agrees = |link: usize| candidates[link].evidence != Evidence::None && residual(link) <= tolerance;
+    let constraints: Vec<_> = links.clone().filter(|&link| has_evidence(link)).map(weighted).collect();
+    let (positions, tolerance) = robust_fit(tiles, &constraints, most_tolerance(layout));
+    let residual = |link: usize| candidates[link].constraint.residual(&positions);
+    let agrees = |link: usize| has_evidence(link) && residual(link) <= tolerance;
 
-    // 2. A plausible link must close a loop. Corners do not count, as they repeat the pixels of the sides next to them.
-    let is_confirmed = on_loops_among(tiles, candidates, |link| agrees(link) && (is_strong(link) || is_side(link)));
+    // 3. A loop confirms its links. Corners do not count, as they repeat the pixels of the sides next to them.
+    let is_confirmed = on_loops_among(tiles, candidates, |link| is_side(link) && agrees(link));
 
-    // 3. If one strong link flatly contradicts another, and no third decides between them, either may be the false one.
+    // 4. Any other link needs the stage model's consent. And if a strong side flatly contradicts it, with no third to
+    //    decide between them, either may be the false one.
     let far_off = 3.0 * most_tolerance(layout);
-    let contradicts = |link: usize| is_strong(link) && is_side(link) && residual(link) > far_off;
-    let is_supported = on_loops_among(tiles, candidates, agrees);
-    let is_checked = on_loops_among(tiles, candidates, |link| agrees(link) || contradicts(link));
-    let is_disputed = |link: usize| is_checked[link] && !is_supported[link];
+    let contradicts = |link: usize| is_strong(link) && !is_unusual(link) && residual(link) > far_off;
+    let is_disputed = on_loops_among(tiles, candidates, |link| is_side(link) && (agrees(link) || contradicts(link)));
+    let stands_alone = |link: usize| {
+        let is_proof = if scatter.is_some() && is_side(link) { is_convincing(link) } else { is_strong(link) };
+        is_proof && agrees(link) && !is_unusual(link) && !is_disputed[link]
+    };
+    let holds = |link: usize| is_confirmed[link] || stands_alone(link);
+    let held: Vec<_> = links.clone().filter(|&link| holds(link)).map(weighted).collect();
 
-    let holds = |link: usize| is_confirmed[link] || (is_strong(link) && agrees(link) && !is_disputed(link));
-    let held: Vec<_> =
-        (0..candidates.len()).filter(|&link| holds(link)).map(|link| candidates[link].constraint).collect();
-
-    // 4. However faint, a link is right if it finds the offset that the trusted ones imply.
-    let (islands, corrections) = (forest(tiles, &held).component, solve(tiles, &held));
+    // 5. However faint, a link is right if it finds the offset that the trusted ones imply.
+    let (islands, positions) = (forest(tiles, &held).component, solve(tiles, &held));
     let is_implied = |constraint: &Constraint| {
-        islands[constraint.from] == islands[constraint.to] && constraint.residual(&corrections) <= tolerance
+        islands[constraint.from] == islands[constraint.to] && constraint.residual(&positions) <= tolerance
     };
     let status = |link: usize| {
         if holds(link) || is_implied(&candidates[link].constraint) {
@@ -61,7 +79,7 @@ pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Sta
             Status::Weak
         }
     };
-    (0..candidates.len()).map(status).collect()
+    links.map(status).collect()
 }
 
 /// Whether each candidate is chosen, and lies on a loop of chosen ones.
@@ -78,10 +96,11 @@ fn on_loops_among(tiles: usize, candidates: &[Candidate], is_chosen: impl Fn(usi
 
 /// Lens distortion and a turned camera leave residuals that grow with the tiles. These are allowed 0.5% of a tile.
 fn most_tolerance(layout: &Layout<'_>) -> f64 {
-    (0.005 * layout.tile_size()).max(1.5)
+    (0.005 * layout.size).max(1.5)
 }
 
-/// Every tile's correction, and the islands into which the trusted links join the tiles.
+/// Every tile's *correction*, which is how far it lies from where the stage model puts it, and the islands into which
+/// the trusted links join the tiles. Their offsets are differences between corrections.
 pub(super) fn place(layout: &Layout<'_>, trusted: &[Constraint]) -> (Vec<[f64; 2]>, Forest) {
     let tiles = layout.tile_count();
     let (islands, mut corrections) = (forest(tiles, trusted), solve(tiles, trusted));

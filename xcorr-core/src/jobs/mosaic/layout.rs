@@ -1,20 +1,20 @@
-//! The tiles at their stage positions: which of them overlap, and how far to search.
+//! The tiles where the stage model expects them: which of them overlap, and how far to search.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use static_aabb2d_index::StaticAABB2DIndexBuilder;
 
-use super::evidence::Match;
+use super::stage::StageMap;
 use super::statistics::percentile;
 use crate::error::{Error, Result};
 use crate::image::Rect;
-use crate::peak::Peak;
 
 /// Beyond this, `f64` no longer holds a position to a small fraction of a pixel.
 const MOST_POSITION: f64 = 1e12;
-/// The most overlapping pairs per tile, on average. A grid with 80% overlap has 40.
-const MOST_PAIRS_PER_TILE: usize = 50;
-const UNITS_ADVICE: &str = "positions must be in pixels: divide millimetres or micrometres by the pixel size";
+/// Where tiles overlap by more than two thirds, each is linked only with this many, which it overlaps the most.
+const MOST_NEIGHBOURS: usize = 24;
+/// A tile overlaps this many others only if the overlap is over 80%, which is believed only if matches have shown it.
+const HEAP: usize = 100;
 
 /// Two tiles, and where the template is expected in the image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,8 +25,12 @@ pub(super) struct Pair {
 }
 
 pub(super) struct Layout<'a> {
-    pub positions: &'a [(f64, f64)],
+    /// The positions as the caller gave them.
+    pub given: &'a [(f64, f64)],
+    pub map: StageMap,
     pub shapes: Vec<(usize, usize)>,
+    /// The longer side of the commonest tile.
+    pub size: f64,
     /// The tiles that overlap, in order.
     pub pairs: Vec<Pair>,
     /// Whether each pair shares a side, and not just a corner or a sliver.
@@ -34,26 +38,49 @@ pub(super) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// Finds the overlapping pairs. A tile of unknown shape is given the commonest one.
-    pub fn new(positions: &'a [(f64, f64)], shapes: &[Option<(usize, usize)>]) -> Result<Self> {
-        check_positions(positions, shapes.len())?;
+    /// The tiles at their given positions, with no pairs yet. A tile of unknown shape is given the commonest one.
+    pub fn new(given: &'a [(f64, f64)], shapes: &[Option<(usize, usize)>]) -> Result<Self> {
+        check_positions(given, shapes.len())?;
         let commonest = commonest_shape(shapes).ok_or_else(|| Error::Layout("none of the tiles can be read".into()))?;
-        let shapes = shapes.iter().map(|shape| shape.filter(is_not_empty).unwrap_or(commonest)).collect();
-        let mut layout = Self { positions, shapes, pairs: Vec::new(), is_side: Vec::new() };
-        layout.pairs = layout.overlapping_pairs()?;
-        layout.check_overlaps(commonest)?;
-        layout.is_side = layout.side_pairs();
-        Ok(layout)
+        let shapes: Vec<_> = shapes.iter().map(|shape| shape.filter(is_not_empty).unwrap_or(commonest)).collect();
+        let size = commonest.0.max(commonest.1) as f64;
+        Ok(Self { given, map: StageMap::IDENTITY, shapes, size, pairs: Vec::new(), is_side: Vec::new() })
+    }
+
+    /// Moves the tiles by the stage's map, and finds the pairs that then overlap.
+    pub fn arranged(mut self, map: StageMap, is_measured: bool) -> Result<Self> {
+        self.map = map;
+        self.pairs = self.overlapping_pairs(is_measured)?;
+        self.is_side = self.side_pairs();
+        Ok(self)
     }
 
     pub fn tile_count(&self) -> usize {
-        self.positions.len()
+        self.given.len()
     }
 
-    /// Where the stage puts one tile in another.
-    pub fn stage_offset(&self, image: usize, template: usize) -> (f64, f64) {
-        let (from, to) = (self.positions[image], self.positions[template]);
-        (to.0 - from.0, to.1 - from.1)
+    /// Where a map puts the tiles. They keep their mean.
+    pub fn positions(&self, map: StageMap) -> Vec<[f64; 2]> {
+        let (sum_y, sum_x) = self.given.iter().fold((0.0, 0.0), |sum, (y, x)| (sum.0 + y, sum.1 + x));
+        let moved = |&(y, x): &(f64, f64)| {
+            let from_mean = [y - sum_y / self.tile_count() as f64, x - sum_x / self.tile_count() as f64];
+            let [down, right] = map.apply(from_mean);
+            [y + (down - from_mean[0]), x + (right - from_mean[1])]
+        };
+        self.given.iter().map(moved).collect()
+    }
+
+    /// From one tile's given position to another's.
+    pub fn given_step(&self, image: usize, template: usize) -> [f64; 2] {
+        let (from, to) = (self.given[image], self.given[template]);
+        [to.0 - from.0, to.1 - from.1]
+    }
+
+    /// Two tiles at the offset that the map expects.
+    pub fn pair(&self, image: usize, template: usize) -> Pair {
+        let step = self.map.apply(self.given_step(image, template));
+        let [top, left] = step.map(|step| step.clamp(-MOST_POSITION, MOST_POSITION).round() as isize);
+        Pair { image, template, near: (top, left) }
     }
 
     /// The part of the image that the template covers if it lies at (top, left).
@@ -73,26 +100,20 @@ impl<'a> Layout<'a> {
         self.pairs.iter().zip(&self.is_side).filter_map(|(pair, &is_side)| is_side.then_some(pair))
     }
 
-    /// The longer side of a typical tile.
-    pub fn tile_size(&self) -> f64 {
-        percentile(self.shapes.iter().map(|shape| shape.0.max(shape.1) as f64), 50).unwrap_or(0.0)
-    }
-
     /// 5% of a tile, and at least 20 pixels, unless that is more than a quarter of it.
     pub fn default_radius(&self) -> usize {
-        let size = self.tile_size();
-        (0.05 * size).max(20.0).min(size / 4.0).ceil() as usize
+        (0.05 * self.size).max(20.0).min(self.size / 4.0).ceil() as usize
     }
 
-    /// The `min_overlap` that lets a pair with a shared side lose 70% of the overlap that the stage gives it.
-    pub fn default_min_overlap(&self, radius: (usize, usize)) -> f64 {
+    /// The `min_overlap` that lets a pair with a shared side lose 80% of the overlap that the stage gives it.
+    pub fn min_overlap<'p>(&self, sides: impl Iterator<Item = &'p Pair>, radius: (usize, usize)) -> f64 {
         let towards_zero =
             |near: isize, radius: usize| near.signum() * near.unsigned_abs().saturating_sub(radius) as isize;
         let share_of_largest = |pair: &Pair| {
             let closest = (towards_zero(pair.near.0, radius.0), towards_zero(pair.near.1, radius.1));
             self.overlap(pair, pair.near) / self.overlap(pair, closest)
         };
-        0.3 * percentile(self.sides().map(share_of_largest), 25).unwrap_or(1.0)
+        0.2 * percentile(sides.map(share_of_largest), 25).unwrap_or(1.0)
     }
 
     /// Pairs of tiles, laid on each other as neighbours are, whose true offset is far outside the search window.
@@ -109,8 +130,8 @@ impl<'a> Layout<'a> {
                 if near > 0 { near + growth(image, model.image) } else { near - growth(template, model.template) }
             };
             let near = (on_axis(model.near.0, |shape| shape.0), on_axis(model.near.1, |shape| shape.1));
-            let (pair, stage) = (Pair { image, template, near }, self.stage_offset(image, template));
-            let is_far = |stage: f64, near: isize, radius: usize| (stage - near as f64).abs() > 2.0 * radius as f64;
+            let (pair, stage) = (Pair { image, template, near }, self.pair(image, template).near);
+            let is_far = |stage: isize, near: isize, radius: usize| stage.abs_diff(near) > 2 * radius;
             if (is_far(stage.0, near.0, radius.0) || is_far(stage.1, near.1, radius.1))
                 && self.overlap(&pair, near) > 0.0
             {
@@ -123,62 +144,52 @@ impl<'a> Layout<'a> {
         pairs.into_iter().collect()
     }
 
-    /// The numbers by which a pair's peak is judged. `None` if the pair failed or is flat.
-    pub fn measure(&self, pair: &Pair, peak: &Result<Peak>) -> Option<Match> {
-        peak.as_ref().ok().and_then(|peak| Match::new(peak, self.overlap(pair, (peak.top, peak.left))))
-    }
-
     /// Looks up each tile's neighbours in a packed Hilbert R-tree.
-    fn overlapping_pairs(&self) -> Result<Vec<Pair>> {
+    fn overlapping_pairs(&self, is_measured: bool) -> Result<Vec<Pair>> {
+        let (count, positions) = (self.tile_count(), self.positions(self.map));
         let outline = |tile: usize| {
-            let ((y, x), (rows, cols)) = (self.positions[tile], self.shapes[tile]);
+            let ([y, x], (rows, cols)) = (positions[tile], self.shapes[tile]);
             [x, y, x + cols as f64, y + rows as f64]
         };
-        let mut builder = StaticAABB2DIndexBuilder::new(self.tile_count());
-        for [left, top, right, bottom] in (0..self.tile_count()).map(outline) {
+        let mut builder = StaticAABB2DIndexBuilder::new(count);
+        for [left, top, right, bottom] in (0..count).map(outline) {
             builder.add(left, top, right, bottom);
         }
         let tree = builder.build().expect("every tile was added");
 
-        let mut pairs = Vec::new();
-        for image in 0..self.tile_count() {
-            let [left, top, right, bottom] = outline(image);
-            for template in tree.query(left, top, right, bottom) {
-                let offset = self.stage_offset(image, template);
-                let pair = Pair { image, template, near: (offset.0.round() as isize, offset.1.round() as isize) };
-                if image < template && self.overlap(&pair, pair.near) > 0.0 {
-                    pairs.push(pair);
-                }
+        let (mut pairs, mut overlaps) = (BTreeSet::new(), 0);
+        for tile in 0..count {
+            let [left, top, right, bottom] = outline(tile);
+            let others = tree.query(left, top, right, bottom).into_iter().filter(|&other| other != tile);
+            let mut own: Vec<Pair> = others.map(|other| self.pair(tile.min(other), tile.max(other))).collect();
+            own.retain(|pair| self.overlap(pair, pair.near) > 0.0);
+            overlaps += own.len();
+            if !is_measured && overlaps > HEAP * count {
+                return Err(self.refusal(&format!("each tile overlaps more than {HEAP} others")));
             }
-            if pairs.len() > MOST_PAIRS_PER_TILE * self.tile_count() {
-                let most = 2 * MOST_PAIRS_PER_TILE;
-                return Err(Error::Layout(format!("each tile overlaps more than {most} others; {UNITS_ADVICE}")));
-            }
+            own.sort_by_cached_key(|pair| (std::cmp::Reverse(self.shared(pair, pair.near).area()), *pair));
+            pairs.extend(own.into_iter().take(MOST_NEIGHBOURS));
         }
-        pairs.sort_unstable();
-        Ok(pairs)
+        let is_tiny = |pair: &Pair| (pair.near.0.abs().max(pair.near.1.abs()) as f64) < 0.05 * self.size;
+        if pairs.is_empty() {
+            Err(self.refusal("no two tiles overlap"))
+        } else if !is_measured && overlaps == count * (count - 1) && (count > 9 || pairs.iter().all(is_tiny)) {
+            Err(self.refusal("every tile overlaps every other"))
+        } else {
+            Ok(pairs.into_iter().collect())
+        }
     }
 
-    fn check_overlaps(&self, (rows, cols): (usize, usize)) -> Result<()> {
+    fn refusal(&self, cause: &str) -> Error {
         let span = |coordinate: fn(&(f64, f64)) -> f64| {
-            let values = self.positions.iter().map(coordinate);
+            let values = self.given.iter().map(coordinate);
             values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
         };
-        let (height, width) = (span(|position| position.0), span(|position| position.1));
-        let facts =
-            format!("tiles of {rows} x {cols} pixels at positions that span {height:.1} in y and {width:.1} in x");
-        if self.pairs.is_empty() {
-            let causes = "the positions may be in a smaller unit than pixels, such as nanometres, or the tiles binned";
-            return Err(Error::Layout(format!("no two tiles overlap ({facts}); {causes}")));
-        }
-        // Up to 3 x 3 tiles can all overlap each other in a real mosaic, but not with steps of a few percent.
-        let count = self.tile_count();
-        let steps = (count as f64).sqrt().ceil() - 1.0;
-        let are_steps_tiny = (height / rows as f64).max(width / cols as f64) < 0.15 * steps;
-        if self.pairs.len() == count * (count - 1) / 2 && (count > 9 || are_steps_tiny) {
-            return Err(Error::Layout(format!("every tile overlaps every other ({facts}); {UNITS_ADVICE}")));
-        }
-        Ok(())
+        let (height, width, (rows, cols)) = (span(|at| at.0), span(|at| at.1), self.shapes[0]);
+        Error::Layout(format!(
+            "{cause} (tiles of {rows} x {cols} pixels at positions that span {height:.1} in y and {width:.1} in x), and \
+             neighbours do not match in another unit either, such as millimetres or nanometres"
+        ))
     }
 
     /// A side is an overlap that is at least half as long as the longest of either tile.

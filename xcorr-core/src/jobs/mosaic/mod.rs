@@ -1,7 +1,8 @@
 //! Mosaics: tiles and their stage positions go in, and checked offsets and fitted positions come out.
 //!
-//! `layout` finds the tiles that overlap. `matching` matches them in batches, `evidence` says what each match proves on
-//! its own, and `fit` checks the matches against each other. The folder may use `batch` and everything below it.
+//! `survey` finds a first `stage` model, by which `layout` finds the tiles that overlap. `matching` matches their `strips`
+//! in batches, `evidence` says what each match proves on its own, and `fit` checks the matches against each other and
+//! against the model. The folder may use `batch` and everything below it.
 
 mod evidence;
 mod fit;
@@ -9,13 +10,17 @@ mod graph;
 mod layout;
 mod least_squares;
 mod matching;
-mod overlaps;
+mod refining;
+mod stage;
 mod statistics;
 mod stitching;
+mod strips;
+mod survey;
 
-use self::evidence::Evidence;
+use self::evidence::{Evidence, Match};
 use self::layout::Layout;
-use self::matching::{Search, TileMatcher};
+use self::matching::{Found, Search, TileMatcher};
+pub use self::stage::StageModel;
 use self::stitching::stitch;
 pub use self::stitching::{Link, Stitching};
 use crate::batch::{Cancel, Progress};
@@ -33,12 +38,12 @@ pub(crate) mod shared {
     pub use super::statistics::percentile;
 }
 
-/// The default filter. It takes away both pixel noise and vignetting.
-const BAND_PASS: [Filter; 1] = [Filter::Dog(1.0, 8.0)];
-/// For dim tiles, and for hot pixels.
-const STRONG_DENOISING: [Filter; 2] = [Filter::Median(3), Filter::Dog(2.0, 8.0)];
-/// For faint detail under steep vignetting, where a wide filter leaves ridges along the tiles' edges.
-const NARROW_BAND: [Filter; 2] = [Filter::Median(3), Filter::Dog(1.0, 2.0)];
+/// The default filter, against pixel noise. `strips` takes away the background.
+const SMOOTHING: [Filter; 1] = [Filter::Gauss(1.0)];
+/// For dim or blurred tiles, and for hot pixels.
+const STRONG_SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(2.0)];
+/// A search reaches this far beyond the stage's scatter, so that a peak has rivals to be measured against.
+const LEAST_RADIUS: usize = 8;
 
 /// A mosaic that is ready to run; see [`Matcher::mosaic`].
 #[must_use = "a mosaic does nothing until it is run"]
@@ -55,8 +60,9 @@ pub struct Mosaic<'a> {
 impl Matcher {
     /// Starts describing a mosaic: tiles that overlap are matched near their stage offset, and positions are fitted.
     ///
-    /// The tile with the id `i` has the stage position `positions[i]`, as (y, x) in pixels, and the (rows, columns)
-    /// `shapes[i]`. Give `None` for a tile that is too damaged to tell its shape. Only its own links then fail.
+    /// The tile with the id `i` has the stage position `positions[i]`, as (y, x), and the (rows, columns) `shapes[i]`.
+    /// The [`StageModel`] finds the positions' unit and the directions of their axes.
+    /// Give `None` for a tile that is too damaged to tell its shape. Only its own links then fail.
     pub fn mosaic<'a>(
         &'a self,
         tiles: impl Source + 'a,
@@ -78,9 +84,10 @@ impl Matcher {
 impl<'a> Mosaic<'a> {
     /// Sets the radius, filters, masks, minimum overlap and minimum score. The other options do not apply.
     ///
-    /// Without a radius, it is 5% of a tile. Without a filter, it is `dog:1,8`. Without a minimum score, what counts as
-    /// a weak link is calibrated on strips that cannot overlap, and a side that stays untrusted is tried again with
-    /// other filters and a wider radius, where those were left to the defaults.
+    /// Without a radius, it is 5% of a tile, or less for a stage that proves exact. Without a filter, it is `gauss:1`.
+    /// After any filter, the background is taken away and the contrast is compressed. Without a minimum score, what counts
+    /// as a weak link is calibrated on strips that cannot overlap, and a side that stays untrusted is tried again with
+    /// a stronger filter and a wider radius, where those were left to the defaults.
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
     }
@@ -90,59 +97,94 @@ impl<'a> Mosaic<'a> {
         Self { cancel: cancel.clone(), ..self }
     }
 
-    /// As [`Batch::on_progress`](crate::Batch::on_progress). The total grows by the pairs that calibrate or try again.
+    /// As [`Batch::on_progress`](crate::Batch::on_progress). The total grows with each step of the job.
     pub fn on_progress(self, report: impl FnMut(Progress) + 'a) -> Self {
         Self { on_progress: Box::new(report), ..self }
     }
 
     /// Matches the tiles and fits their positions.
     ///
-    /// It fails with [`Error::Layout`](crate::Error::Layout) if no tiles overlap, or if all of them do.
+    /// It fails with [`Error::Layout`](crate::Error::Layout) if no tiles overlap, or if all of them do, and matching
+    /// neighbours does not show what the positions mean.
     pub fn run(self) -> Result<Stitching> {
-        let Self { matcher, options, .. } = self;
+        let Self { matcher, mut options, cancel, on_progress, .. } = self;
         options.validate()?;
         let layout = Layout::new(self.positions, self.shapes)?;
-        let (first, fallbacks) = searches(&layout, &options);
-        let mut tiles = TileMatcher::new(matcher, &*self.tiles, &layout, &options, self.cancel, self.on_progress);
-
-        let mut peaks = tiles.match_pairs(&layout.pairs, first)?;
-        let matches: Vec<_> = layout.pairs.iter().zip(&peaks).map(|(pair, peak)| layout.measure(pair, peak)).collect();
-        tiles.refine(&layout.pairs, &mut peaks, first)?;
-        if options.min_score.is_some() {
-            let evidence: Vec<_> = matches.iter().map(Evidence::without_calibration).collect();
-            return Ok(stitch(&layout, &peaks, &evidence, first.radius));
+        let has_black_margins =
+            options.mask_value.is_none() && strips::have_black_margins(&*self.tiles, layout.tile_count());
+        if has_black_margins {
+            options.mask_value = Some(0.0);
         }
+        let options = &options;
+        let mut tiles = TileMatcher { matcher, tiles: &*self.tiles, options, cancel, on_progress, pairs_done: 0 };
 
-        let mut evidence = tiles.calibrate(first)?.judge_all(&matches, &layout.is_side);
-        let mut stitching = stitch(&layout, &peaks, &evidence, first.radius);
-        for search in fallbacks {
-            let is_open =
-                |&link: &usize| layout.is_side[link] && matches[link].is_some() && !stitching.links[link].is_trusted();
-            let open: Vec<usize> = (0..peaks.len()).filter(is_open).collect();
-            let found = tiles.strong_matches(&open, search)?;
-            if !found.is_empty() {
-                for (link, peak) in found {
-                    (peaks[link], evidence[link]) = (peak, Evidence::Strong);
-                }
-                stitching = stitch(&layout, &peaks, &evidence, first.radius);
-            }
+        // A larger radius could find nothing more, and might overflow.
+        let largest = layout.shapes.iter().map(|shape| shape.0.max(shape.1)).max().unwrap_or(0);
+        let usual = layout.default_radius();
+        let radius =
+            options.radius.map_or((usual, usual), |(rows, cols)| (rows.min(2 * largest), cols.min(2 * largest)));
+        let filters = if options.filters.is_empty() { &SMOOTHING } else { &options.filters[..] };
+        let (map, steps) = survey::survey(&mut tiles, &layout, radius, filters)?;
+        let layout = layout.arranged(map, !steps.is_empty())?;
+
+        let search = |radius, filters| {
+            let min_overlap = options.min_overlap.unwrap_or_else(|| layout.min_overlap(layout.sides(), radius));
+            Search { radius, filters, min_overlap }
+        };
+        let (mut first, mut retries) = (search(radius, filters), Vec::new());
+        if options.filters.is_empty() {
+            retries.push(search(radius, &STRONG_SMOOTHING));
         }
-        Ok(stitching)
+        if options.radius.is_none() && options.min_score.is_none() {
+            // The retry finds the few tiles that an exact stage has put further off.
+            let tight = map.tolerance(&steps).map_or(usual, |scatter| (scatter as usize + LEAST_RADIUS).min(usual));
+            first = search((tight, tight), filters);
+            retries.push(search((3 * usual, 3 * usual), filters));
+        }
+        let stitching = link(&mut tiles, &layout, first, &retries)?;
+        Ok(Stitching { has_black_margins, radius: options.radius.unwrap_or(first.radius), ..stitching })
     }
 }
 
-/// The search for all links, and those for the links that it leaves open. These vary only what the caller left unset.
-fn searches<'a>(layout: &Layout<'_>, options: &'a Options) -> (Search<'a>, Vec<Search<'a>>) {
-    let radius = layout.default_radius();
-    let mut first = Search { radius: options.radius.unwrap_or((radius, radius)), filters: &options.filters };
-    let mut fallbacks = Vec::new();
-    if first.filters.is_empty() {
-        first.filters = &BAND_PASS;
-        fallbacks.push(Search { filters: &STRONG_DENOISING, ..first });
-        fallbacks.push(Search { filters: &NARROW_BAND, ..first });
+/// Matches all pairs with the first search, and the sides that stay untrusted with one retry after another.
+fn link(
+    tiles: &mut TileMatcher<'_>,
+    layout: &Layout<'_>,
+    first: Search<'_>,
+    retries: &[Search<'_>],
+) -> Result<Stitching> {
+    let mut links = tiles.search(layout, &layout.pairs, first)?;
+    let matches: Vec<_> = links.iter().map(Found::matched).collect();
+    let strong_if = |is_strong: fn(&Match) -> bool| -> Vec<Evidence> {
+        let judge = |found: &Option<Match>| {
+            if found.as_ref().is_some_and(is_strong) { Evidence::Strong } else { Evidence::None }
+        };
+        matches.iter().map(judge).collect()
+    };
+    if tiles.options.min_score.is_some() {
+        return Ok(stitch(layout, &links, &strong_if(|found| !found.on_edge), first.radius));
     }
-    if options.radius.is_none() {
-        fallbacks.push(Search { radius: (3 * radius, 3 * radius), ..first });
+    let sides = || (0..matches.len()).filter(|&link| layout.is_side[link] && matches[link].is_some());
+    let mut evidence = strong_if(Match::is_beyond_doubt);
+    if sides().any(|link| evidence[link] != Evidence::Strong) {
+        evidence = tiles.calibrate(layout, first)?.judge_all(&matches, &layout.is_side);
     }
-    (first, fallbacks)
+
+    let mut stitching = stitch(layout, &links, &evidence, first.radius);
+    for &search in retries {
+        let open: Vec<usize> = sides().filter(|&link| !stitching.links[link].is_trusted()).collect();
+        let pairs: Vec<_> = open.iter().map(|&link| layout.pairs[link]).collect();
+        let found = tiles.search(layout, &pairs, search)?;
+        if !found.iter().filter_map(Found::matched).any(|matched| matched.may_be_strong()) {
+            continue;
+        }
+        let chance = tiles.calibrate(layout, search)?;
+        for (link, found) in open.into_iter().zip(found) {
+            if found.measured.is_some_and(|it| chance.judge(&it.matched) == Evidence::Strong && it.error < fit::VAGUE) {
+                (links[link], evidence[link]) = (found, Evidence::Strong);
+            }
+        }
+        stitching = stitch(layout, &links, &evidence, first.radius);
+    }
+    Ok(stitching)
 }

@@ -1,0 +1,184 @@
+//! The strips of tiles that a search touches, prepared so that both tiles of a pair show a place alike.
+//!
+//! An ordinary band-pass does not. It spreads a bright cell into a wide halo, which reaches the overlap in the tile that
+//! sees the cell and is missing in the other. And it reflects a tile at its edge, which makes a whole cell of a cut one.
+//! So the background is taken away only *along* the seam, where both tiles see the same pixels. That also removes
+//! vignetting, which is steep only across the seam. The few pixels whose blur reaches beyond the tile are left out.
+//! Last, contrast is compressed, since a score weighs by its square, and one bright cell would outweigh all faint ones.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView2, Zip, s};
+use rayon::prelude::*;
+use xcorr_simd::SimdLevel;
+
+use super::layout::{Layout, Pair};
+use super::statistics::percentile;
+use crate::error::{BoxError, Error, Result, Role};
+use crate::image::filter::margin;
+use crate::image::{AsImage, Image, ImageView, Masked, PartReader, Rect, Source, load_whole};
+use crate::options::Options;
+use crate::resources::Threads;
+
+/// The background is the mean of this many pixels to either side, or more under a wide filter.
+const LEAST_BACKGROUND_REACH: usize = 12;
+/// For the search, contrast levels off at this many typical deviations.
+const MOST_CONTRAST: f64 = 3.0;
+
+/// A masked and filtered rectangle of a tile.
+pub(super) struct Strip {
+    pub rect: Rect,
+    /// NaN where masked.
+    pixels: Array2<f32>,
+    has_holes: bool,
+    is_seam_level: bool,
+    background_reach: usize,
+}
+
+impl Strip {
+    /// A part of the strip, given in its tile, without the background and with the contrast compressed.
+    pub fn detail(&self, part: Rect, most_contrast: f64) -> Array2<f32> {
+        let (rows, cols) = part.relative_to(self.rect).ranges();
+        let (mut pixels, seam) = (self.pixels.slice(s![rows, cols]), usize::from(self.is_seam_level));
+        pixels.swap_axes(0, seam);
+        let mut detail = without_background(pixels.as_standard_layout().view(), self.background_reach);
+        compress(&mut detail, most_contrast);
+        detail.swap_axes(0, seam);
+        detail
+    }
+}
+
+/// The strips of some pairs. As a source, it gives the detail of the pair `i` the ids `2 i` and `2 i + 1`.
+pub(super) struct Strips(HashMap<usize, Result<Strip>>);
+
+impl Strips {
+    /// Reads, masks and filters what can overlap within the radius of `options`. Each tile is opened once.
+    pub fn read(tiles: &dyn Source, layout: &Layout<'_>, pairs: &[Pair], options: &Options, level: SimdLevel) -> Self {
+        let mut ids_by_tile = HashMap::<usize, Vec<usize>>::new();
+        for (id, tile) in pairs.iter().flat_map(|pair| [pair.image, pair.template]).enumerate() {
+            ids_by_tile.entry(tile).or_default().push(id);
+        }
+        let of_tile = |(tile, ids): (usize, Vec<usize>)| {
+            let whole = tiles.shape(tile).is_none().then(|| tiles.load(tile).ok()?.map(Arc::new)).flatten();
+            let read = move |id: usize| {
+                let (pair, role) = (&pairs[id / 2], [Role::Image, Role::Template][id % 2]);
+                let reader = match &whole {
+                    Some(whole) => PartReader::of_image(Image::owned(Arc::clone(whole)), role)?,
+                    None => PartReader::open(tiles, tile, role)?,
+                };
+                if reader.shape != layout.shapes[tile] {
+                    let cause = format!("its shape is {:?}, and not {:?}", reader.shape, layout.shapes[tile]);
+                    return Err(Error::Load { role, id: tile, cause: BoxError::from(cause).into() });
+                }
+                let (rect, shared) = (rects(layout, pair, options)[id % 2], layout.shared(pair, pair.near));
+                let area = reader.preprocessed(rect, options, level, Threads::ONE)?;
+                let (pixels, has_holes) = match area.input(rect, rect, level, Threads::ONE) {
+                    Err(Error::AllMasked { .. } | Error::WindowMasked { .. }) => (Array2::zeros(rect.shape()), false),
+                    Err(error) => return Err(error),
+                    Ok(input) => match input.pixels() {
+                        ImageView::F32(pixels) => (pixels.to_owned(), input.has_holes()),
+                        _ => unreachable!("a search always has a filter"),
+                    },
+                };
+                let background_reach = (2 * margin(&options.filters, false)).max(LEAST_BACKGROUND_REACH);
+                Ok(Strip { rect, pixels, has_holes, is_seam_level: shared.cols > shared.rows, background_reach })
+            };
+            ids.into_iter().map(move |id| (id, read(id)))
+        };
+        Self(ids_by_tile.into_par_iter().flat_map_iter(of_tile).collect())
+    }
+
+    /// The image's and the template's strip of a pair.
+    pub fn of_pair(&self, pair: usize) -> Result<[&Strip; 2]> {
+        let strip = |id: usize| self.0[&id].as_ref().map_err(Error::clone);
+        Ok([strip(2 * pair)?, strip(2 * pair + 1)?])
+    }
+}
+
+impl Source for Strips {
+    fn load(&self, id: usize) -> Result<Option<Image<'_>>, BoxError> {
+        let Ok(strip) = &self.0[&id] else { return Ok(None) };
+        let detail = strip.detail(strip.rect, MOST_CONTRAST);
+        Ok(Some(match strip.has_holes.then(|| detail.mapv(|value| u8::from(!value.is_nan()))) {
+            Some(is_valid) => Image::owned(Masked::new(detail, is_valid)),
+            None => Image::owned(detail),
+        }))
+    }
+
+    fn bytes(&self, id: usize) -> Option<usize> {
+        Some(self.0[&id].as_ref().map_or(0, |strip| strip.rect.area() * size_of::<f32>()))
+    }
+}
+
+/// The parts of the image and of the template that can overlap within the radius, less the rims that the filters spoil.
+pub(super) fn rects(layout: &Layout<'_>, pair: &Pair, options: &Options) -> [Rect; 2] {
+    let (shared, (down, right)) = (layout.shared(pair, pair.near), pair.near);
+    let [top, left] = [shared.rows, shared.cols].map(|overlap| (margin(&options.filters, false) / 2).min(overlap / 8));
+    let inner = |(rows, cols): (usize, usize)| Rect::new(top as isize, left as isize, rows - 2 * top, cols - 2 * left);
+    let (image, template) = (inner(layout.shapes[pair.image]), inner(layout.shapes[pair.template]));
+    let radius = options.radius.unwrap_or_default();
+    let in_image = template.shifted(down, right).grown(radius).intersect(image);
+    [in_image, image.shifted(-down, -right).grown(radius).intersect(template)]
+}
+
+/// Each pixel less the mean of the valid ones within `reach` rows of it.
+///
+/// Near the ends, the reach shrinks on both sides alike, so that a slope in brightness leaves nothing there either.
+fn without_background(pixels: ArrayView2<'_, f32>, reach: usize) -> Array2<f32> {
+    let (rows, cols) = pixels.dim();
+    let (mut sums, mut counts) = (vec![0.0; cols], vec![0.0; cols]);
+    let (mut detail, mut summed) = (pixels.to_owned(), 0..0);
+    for (y, mut line) in detail.rows_mut().into_iter().enumerate() {
+        let reach = reach.min(y).min(rows - 1 - y);
+        let wanted = y - reach..y + reach + 1;
+        for (changed, sign) in [(summed.end..wanted.end, 1.0), (summed.start..wanted.start, -1.0)] {
+            for row in changed {
+                Zip::from(&mut sums).and(&mut counts).and(pixels.row(row)).for_each(|sum, count, &pixel| {
+                    let (value, weight) = if pixel.is_nan() { (0.0, 0.0) } else { (f64::from(pixel), sign) };
+                    (*sum, *count) = (*sum + weight * value, *count + weight);
+                });
+            }
+        }
+        Zip::from(&mut line).and(&sums).and(&counts).for_each(|pixel, sum, count| *pixel -= (sum / count) as f32);
+        summed = wanted;
+    }
+    detail
+}
+
+/// Replaces each value v by u / sqrt(1 + u²), where u = v / limit. That is nearly linear below the limit, and then flat.
+fn compress(detail: &mut Array2<f32>, most_contrast: f64) {
+    // A prime step visits all columns. For noise, the median of |v| is 0.675 deviations.
+    let values = detail.as_slice().expect("the rows were copied in order");
+    let step = if values.len() > 10_000 { 37 } else { 7 };
+    let sizes = values.iter().step_by(step).filter(|value| !value.is_nan()).map(|value| f64::from(value.abs()));
+    let mean = sizes.clone().sum::<f64>() / sizes.clone().count().max(1) as f64;
+    // A background without any noise has a median of 0.
+    let deviation = (percentile(sizes, 50).unwrap_or(0.0) / 0.675).max(mean / 4.0);
+    if deviation > 1e-30 {
+        let scale = (1.0 / (most_contrast * deviation)) as f32;
+        detail.mapv_inplace(|value| {
+            let relative = (value * scale).clamp(-1e6, 1e6);
+            relative / (1.0 + relative * relative).sqrt()
+        });
+    }
+}
+
+/// Whether most of a few tiles have an edge that is mostly 0, though hardly a pixel in their middle is.
+///
+/// Correcting a lens's distortion leaves such margins.
+pub(super) fn have_black_margins(tiles: &dyn Source, count: usize) -> bool {
+    let has_margin = |tile: Image<'_>| {
+        let (pixels, (rows, cols)) = (tile.pixels(), tile.pixels().shape());
+        let black_share = |ys, xs| pixels.part(ys, xs).to_f64().mapv(|pixel| f64::from(pixel == 0.0)).mean();
+        let is_black = |(ys, xs)| black_share(ys, xs) > Some(0.5);
+        rows.min(cols) >= 4
+            && [(0..1, 0..cols), (rows - 1..rows, 0..cols), (0..rows, 0..1), (0..rows, cols - 1..cols)]
+                .into_iter()
+                .any(is_black)
+            && black_share(rows / 4..rows * 3 / 4, cols / 4..cols * 3 / 4) < Some(0.02)
+    };
+    let is_margined = |tile: usize| load_whole(tiles, tile, Role::Image).is_ok_and(has_margin);
+    let (first, second) = (is_margined(0), is_margined(count / 2));
+    if first == second { first } else { is_margined(count - 1) }
+}
