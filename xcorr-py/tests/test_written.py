@@ -19,7 +19,7 @@ import xcorr
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"]
 FORMATS = ["a.ome.tif", "a.ome.zarr"]
-NAMES = ['<b>GFP</b> & "co"', "Hœchst à 405 µm\t🔬"]
+NAMES = ['<b>GFP</b> & "co"', "Hœchst à 405 µm 🔬"]
 
 
 def noise(shape, dtype):
@@ -46,6 +46,7 @@ def levels_of(path, axes):
         return [reordered(group[dataset.path][...], stored, axes) for dataset in pyramid.datasets]
     with tifffile.TiffFile(path) as file:
         ome_types.from_xml(file.ome_metadata, validate=True)
+        assert "&#" not in file.ome_metadata, "Bio-Formats would take this for a plain TIFF"
         (series,) = file.series
         assert file.pages[0].is_tiled == (len(series.levels) > 1)
         return [reordered(level.asarray(), level.axes, axes) for level in series.levels]
@@ -138,7 +139,7 @@ def test_names_and_sizes_are_kept(tmp_path):
 @pytest.mark.parametrize("name", FORMATS)
 def test_what_xml_or_json_cannot_hold_leaves_them_valid(tmp_path, name):
     image = np.array([[[np.nan, np.inf, -np.inf]] * 2, [[np.nan, 1, 2]] * 2], "f4")
-    xcorr.write(tmp_path / name, xcorr.Stack(image, "CYX", channel_names=["bell\a\0", ""]))
+    xcorr.write(tmp_path / name, xcorr.Stack(image, "CYX", channel_names=["bell\a\0\t\uffff", ""]))
     np.testing.assert_array_equal(levels_of(tmp_path / name, "CYX")[0], image)
 
 

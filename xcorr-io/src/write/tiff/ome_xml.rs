@@ -28,7 +28,7 @@ pub(super) fn of(description: &Description) -> String {
         ("TimeIncrement", description.time_step, "s"),
     ];
     let step_attributes = |(name, step, unit): (&str, Option<f64>, &str)| {
-        Some(format!(r#" {name}="{}" {name}Unit="{}""#, step.filter(is_positive)?, escaped(unit)))
+        Some(format!(r#" {name}="{}" {name}Unit="{unit}""#, step.filter(is_positive)?))
     };
     let steps: String = steps.into_iter().filter_map(step_attributes).collect();
 
@@ -57,17 +57,17 @@ pub(super) fn of(description: &Description) -> String {
     )
 }
 
-/// Text as an attribute's value, in ASCII, which is all that TIFF allows.
+/// Text as an attribute's value. It has no references such as `&#181;`, because Bio-Formats blanks their `&`.
 fn escaped(text: &str) -> String {
     let escape = |character| match character {
         '&' => "&amp;".to_owned(),
         '<' => "&lt;".to_owned(),
         '>' => "&gt;".to_owned(),
         '"' => "&quot;".to_owned(),
-        ' '..='~' => character.to_string(),
-        '\t' | '\n' | '\r' | '\x7F'..='\u{FFFD}' | '\u{10000}'.. => format!("&#{};", u32::from(character)),
-        // XML has no way to hold the other control characters.
-        _ => "&#xFFFD;".to_owned(),
+        '\t' | '\n' | '\r' => " ".to_owned(),
+        // XML has no way to hold these.
+        '\0'..' ' | '\u{FFFE}' | '\u{FFFF}' => char::REPLACEMENT_CHARACTER.to_string(),
+        _ => character.to_string(),
     };
     text.chars().map(escape).collect()
 }
