@@ -9,6 +9,7 @@ use xcorr_simd::SimdLevel;
 use super::centring::{Centring, Narrowing};
 use super::pixel::{AsImage, Image, Pixel};
 use super::preprocess::{PixelKind, preprocess};
+use super::read::rows_of;
 use super::rect::Rect;
 use super::rows::Rows;
 use super::stats::{Stats, measure, typical_pixel};
@@ -234,7 +235,9 @@ impl<'a> Input<'a> {
 
 fn contiguous<P: Pixel>(array: ndarray::ArrayView2<'_, P>) -> Result<Image<'static>> {
     let mut copy = catch_out_of_memory(|| Ok(zeroed_array(array.dim())))?;
-    copy.assign(&array);
+    for (y, row) in rows_of(&mut copy) {
+        row.iter_mut().enumerate().for_each(|(x, pixel)| *pixel = array[(y, x)]);
+    }
     Ok(Image::owned(copy))
 }
 

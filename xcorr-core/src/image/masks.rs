@@ -1,13 +1,13 @@
 //! Masks, which become NaN *holes* in a copy of the pixels.
 
-use ndarray::{Array2, ArrayView2, Zip};
+use ndarray::Array2;
+use xcorr_simd::{Real, SimdLevel};
 
-use super::pixel::{AsImage, Image, Pixel};
+use super::pixel::{AsImage, Image, ImageView};
+use super::read::rows_of;
 use crate::error::{Error, Result, Role};
-use crate::image::ImageView;
 use crate::options::Options;
 use crate::resources::zeroed_array;
-use crate::with_pixels;
 
 /// An array with a mask of the same shape, in which non-zero means valid.
 ///
@@ -41,59 +41,74 @@ pub(crate) fn with_nan_where_masked(
     image: &Image<'_>,
     role: Role,
     options: &Options,
+    level: SimdLevel,
 ) -> Result<Option<Image<'static>>> {
-    let shape = image.pixels().shape();
-    let valid = match image.mask() {
+    let (pixels, mask, shape) = (image.pixels(), image.mask(), image.pixels().shape());
+    match mask {
         Some(mask) if mask.shape() != shape => return Err(Error::MaskShape { role, shape, mask: mask.shape() }),
-        Some(mask) => with_pixels!(mask, mask => non_zero(mask)),
-        None if options.mask_value.is_some() => !zeroed_array::<bool>(shape),
-        None => return Ok(None),
-    };
-    with_pixels!(image.pixels(), pixels => with_holes(pixels, valid, role, options)).map(Some)
-}
-
-fn non_zero<P: Pixel>(mask: ArrayView2<'_, P>) -> Array2<bool> {
-    let mut valid = zeroed_array(mask.dim());
-    valid.zip_mut_with(&mask, |valid, &value| *valid = value.into().abs() > 0.0);
-    valid
-}
-
-fn with_holes<P: Pixel>(
-    pixels: ArrayView2<'_, P>,
-    mut valid: Array2<bool>,
-    role: Role,
-    options: &Options,
-) -> Result<Image<'static>> {
-    if let Some(value) = options.mask_value {
-        // 0.1 has to find the f32 nearest to 0.1.
-        let value = if P::FITS_F32 && !P::SMALL_INTEGER { f64::from(value as f32) } else { value };
-        valid.zip_mut_with(&pixels, |valid, &pixel| {
-            *valid &= pixel.into() != value && !(value.is_nan() && pixel.into().is_nan())
-        });
+        None if options.mask_value.is_none() => return Ok(None),
+        _ => {}
     }
-    let is_bad = |valid: &bool, pixel: &P| *valid && !(*pixel).into().is_finite();
-    if Zip::from(&valid).and(pixels).fold(false, |any, valid, pixel| any | is_bad(valid, pixel))
-        && let Some((((row, col), _), &pixel)) =
-            valid.indexed_iter().zip(pixels).find(|((_, valid), pixel)| is_bad(valid, pixel))
-    {
-        return Err(Error::NotFinite { role, row, col, value: pixel.into() });
+    // 0.1 has to find the f32 nearest to 0.1.
+    let is_f32 = matches!(pixels, ImageView::F32(_));
+    let mask_value = options.mask_value.map(|value| if is_f32 { f64::from(value as f32) } else { value });
+
+    let (mut valid, mut line) = (zeroed_array::<bool>(shape), vec![0.0; shape.1]);
+    for (y, valid) in rows_of(&mut valid) {
+        valid.fill(true);
+        if let Some(mask) = mask {
+            mask.read_row(level, y, 0, &mut line);
+            valid.iter_mut().zip(&line).for_each(|(valid, value)| *valid = value.abs() > 0.0);
+        }
+        if let Some(value) = mask_value {
+            pixels.read_row(level, y, 0, &mut line);
+            let is_masked = |pixel: f64| (pixel == value) | (pixel.is_nan() & value.is_nan());
+            valid.iter_mut().zip(&line).for_each(|(valid, &pixel)| *valid &= !is_masked(pixel));
+        }
     }
+    check_finite(pixels, Some(&valid), role, level)?;
     if options.mask_close > 0 {
         spread(&mut valid, true, options.mask_close);
         spread(&mut valid, false, options.mask_close);
     }
-    // Closing cannot make a number of a NaN.
-    let value = |&valid: &bool, &pixel: &P| if valid && pixel.into().is_finite() { pixel.into() } else { f64::NAN };
-    Ok(if P::FITS_F32 {
-        Image::owned(combined(&valid, pixels, |valid, pixel| value(valid, pixel) as f32))
-    } else {
-        Image::owned(combined(&valid, pixels, value))
-    })
+    Ok(Some(match pixels.fits_f32() {
+        true => Image::owned(with_holes::<f32>(pixels, &valid, level)),
+        false => Image::owned(with_holes::<f64>(pixels, &valid, level)),
+    }))
 }
 
-fn combined<P, R: Pixel>(valid: &Array2<bool>, pixels: ArrayView2<'_, P>, value: impl Fn(&bool, &P) -> R) -> Array2<R> {
-    let mut values = zeroed_array(valid.dim());
-    Zip::from(valid).and(pixels).map_assign_into(&mut values, value);
+/// Fails at the first pixel that is NaN or infinite, among all or among the `valid` ones.
+pub(super) fn check_finite(
+    pixels: ImageView<'_>,
+    valid: Option<&Array2<bool>>,
+    role: Role,
+    level: SimdLevel,
+) -> Result<()> {
+    let (rows, cols) = pixels.shape();
+    let (mut line, all_valid) = (vec![0.0; cols], vec![true; cols]);
+    for row in (0..rows).filter(|_| !pixels.has_small_integers()) {
+        pixels.read_row(level, row, 0, &mut line);
+        let valid = valid.and_then(|valid| valid.row(row).to_slice()).unwrap_or(&all_valid);
+        let mut are_bad = line.iter().zip(valid).map(|(pixel, &valid)| valid & !pixel.is_finite());
+        // A search that may stop early does not compile to vectors.
+        if are_bad.clone().fold(false, |any, is_bad| any | is_bad) {
+            let col = are_bad.position(|is_bad| is_bad).expect("there is one");
+            return Err(Error::NotFinite { role, row, col, value: line[col] });
+        }
+    }
+    Ok(())
+}
+
+fn with_holes<R: Real>(pixels: ImageView<'_>, valid: &Array2<bool>, level: SimdLevel) -> Array2<R> {
+    let (mut values, mut line) = (zeroed_array(valid.dim()), vec![0.0; valid.ncols()]);
+    for (y, values) in rows_of(&mut values) {
+        pixels.read_row(level, y, 0, &mut line);
+        let valid = valid.row(y).to_slice().expect("a new array is contiguous");
+        for ((value, &pixel), &valid) in values.iter_mut().zip(&line).zip(valid) {
+            // Closing cannot make a number of a NaN.
+            *value = R::narrow(if valid & pixel.is_finite() { pixel } else { f64::NAN });
+        }
+    }
     values
 }
 

@@ -105,9 +105,9 @@ impl<'a> ImageView<'a> {
         with_pixels!(self, array => array.dim())
     }
 
-    /// A copy of the pixels as `f64`, which holds all of them exactly.
-    pub fn to_f64(&self) -> ndarray::Array2<f64> {
-        with_pixels!(self, array => array.mapv(Into::into))
+    /// Whether `f32` holds every value of the pixel type.
+    pub(crate) fn fits_f32(&self) -> bool {
+        self.has_small_integers() || matches!(self, Self::F32(_))
     }
 
     /// Whether the pixels are integers of at most 16 bits.

@@ -3,13 +3,12 @@
 use xcorr_simd::SimdLevel;
 
 use super::filter;
-use super::masks::with_nan_where_masked;
-use super::pixel::{AsImage, Image, ImageView, Pixel};
+use super::masks::{check_finite, with_nan_where_masked};
+use super::pixel::{AsImage, Image, ImageView};
 use crate::error::{Error, Result, Role};
 use crate::filter::Filter;
 use crate::options::Options;
 use crate::resources::{Threads, catch_out_of_memory};
-use crate::with_pixels;
 
 /// What is known about preprocessed pixels beyond their values.
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,14 +37,14 @@ pub(crate) fn preprocess<'a>(
     if shape.0 == 0 || shape.1 == 0 {
         return Err(Error::Empty { role, shape });
     }
-    let masked = catch_out_of_memory(|| with_nan_where_masked(&image, role, options))?;
+    let masked = catch_out_of_memory(|| with_nan_where_masked(&image, role, options, level))?;
     let kind = PixelKind { is_masked: masked.is_some(), is_whole: image.pixels().has_small_integers() };
     let image = masked.unwrap_or(image);
     if options.filters.is_empty() {
         return Ok((image, kind));
     }
     if !kind.is_masked {
-        check_finite(image.pixels(), role)?;
+        check_finite(image.pixels(), None, role, level)?;
     }
     let filtered =
         catch_out_of_memory(|| Ok(filter::apply(&options.filters, image.pixels(), kind.is_masked, level, threads)))?;
@@ -55,17 +54,4 @@ pub(crate) fn preprocess<'a>(
 /// The filters alone, on one thread, for the benchmarks.
 pub fn filter_alone(filters: &[Filter], pixels: ImageView<'_>) -> ndarray::Array2<f32> {
     filter::apply(filters, pixels, false, SimdLevel::best(), Threads::ONE)
-}
-
-/// Fails at the first pixel that is NaN or infinite.
-fn check_finite(pixels: ImageView<'_>, role: Role) -> Result<()> {
-    fn check<P: Pixel>(pixels: ndarray::ArrayView2<'_, P>, role: Role) -> Result<()> {
-        let is_finite = |pixel: &P| (*pixel).into().is_finite();
-        if pixels.fold(true, |all, pixel| all & is_finite(pixel)) {
-            return Ok(());
-        }
-        let ((row, col), &pixel) = pixels.indexed_iter().find(|(_, pixel)| !is_finite(pixel)).expect("there is one");
-        Err(Error::NotFinite { role, row, col, value: pixel.into() })
-    }
-    with_pixels!(pixels, array => check(array, role))
 }

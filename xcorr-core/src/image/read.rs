@@ -2,13 +2,39 @@
 
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use ndarray::Array2;
 use xcorr_simd::{MOST_LANES, SimdLevel, vectorized};
 
 use super::centring::{Centring, Narrowing};
 use super::pixel::{AsImage, ImageView, Pixel};
 use super::rect::Rect;
 use super::rows::Rows;
-use crate::with_rows;
+use crate::{with_pixels, with_rows};
+
+impl ImageView<'_> {
+    /// A copy of the pixels as `f64`, which holds all of them exactly.
+    pub fn to_f64(&self) -> Array2<f64> {
+        let (mut values, level) = (Array2::zeros(self.shape()), SimdLevel::best());
+        rows_of(&mut values).for_each(|(y, row)| self.read_row(level, y, 0, row));
+        values
+    }
+
+    /// Fills `out` from the pixel (y, x) on, whatever the strides. Code that goes through this is compiled only once
+    /// for all pixel types.
+    #[allow(clippy::useless_conversion, reason = "the same code serves every pixel type, f64 among them")]
+    pub(crate) fn read_row(&self, level: SimdLevel, y: usize, x: usize, out: &mut [f64]) {
+        with_pixels!(*self, array => match Rows::new(array) {
+            Some(_) => self.read(level, Rect::new(y as isize, x as isize, 1, out.len()), Centring::NONE, out),
+            None => out.iter_mut().zip(x..).for_each(|(out, x)| *out = array[(y, x)].into()),
+        });
+    }
+}
+
+/// The rows of a newly made array, with their numbers.
+pub(super) fn rows_of<T>(array: &mut Array2<T>) -> impl Iterator<Item = (usize, &mut [T])> {
+    let cols = array.ncols().max(1);
+    array.as_slice_mut().expect("a new array is contiguous").chunks_exact_mut(cols).enumerate()
+}
 
 /// For an array whose rows are contiguous, and a rectangle that lies inside it.
 impl ImageView<'_> {

@@ -4,9 +4,9 @@ use ndarray::Array2;
 use xcorr_simd::{Real, SimdLevel, vectorized};
 
 use super::input::Input;
-use super::pixel::{Image, ImageView, Pixel};
+use super::pixel::{Image, ImageView};
+use super::read::rows_of;
 use crate::resources::zeroed_array;
-use crate::with_pixels;
 
 /// How far the four taps of an axis reach beyond the array, for a position up to half a pixel outside.
 const BORDER: usize = 2;
@@ -36,25 +36,23 @@ pub(crate) enum Turnable {
 }
 
 impl Turnable {
-    pub fn new(template: &Input<'_>) -> Self {
-        fn bordered<P: Pixel, R: Real>(pixels: ndarray::ArrayView2<'_, P>) -> Array2<R> {
-            let (rows, cols) = pixels.dim();
+    pub fn new(template: &Input<'_>, level: SimdLevel) -> Self {
+        fn bordered<R: Real>(pixels: ImageView<'_>, level: SimdLevel) -> Array2<R> {
+            let (rows, cols) = pixels.shape();
             let nearest = |index: usize, len: usize| index.saturating_sub(BORDER).min(len - 1);
-            let mut bordered = zeroed_array((rows + 2 * BORDER, cols + 2 * BORDER));
-            for (y, mut row) in bordered.rows_mut().into_iter().enumerate() {
-                let source = pixels.row(nearest(y, rows));
-                row.iter_mut().enumerate().for_each(|(x, out)| *out = R::narrow(source[nearest(x, cols)].into()));
+            let (mut bordered, mut line) = (zeroed_array((rows + 2 * BORDER, cols + 2 * BORDER)), vec![0.0; cols]);
+            for (y, row) in rows_of(&mut bordered) {
+                pixels.read_row(level, nearest(y, rows), 0, &mut line);
+                row.iter_mut().enumerate().for_each(|(x, out)| *out = R::narrow(line[nearest(x, cols)]));
             }
             bordered
         }
         // Differences of extreme values would overflow in f32, or lose their digits.
-        let is_moderate = (1e-18..1e18).contains(&template.stats().mean.unit);
-        match template.pixels() {
-            pixels @ (ImageView::U32(_) | ImageView::I32(_) | ImageView::F64(_)) => {
-                Self::Double(with_pixels!(pixels, array => bordered(array)))
-            }
-            ImageView::F32(array) if !is_moderate => Self::Double(bordered(array)),
-            pixels => Self::Single(with_pixels!(pixels, array => bordered(array))),
+        let (pixels, is_moderate) = (template.pixels(), (1e-18..1e18).contains(&template.stats().mean.unit));
+        if pixels.fits_f32() && is_moderate {
+            Self::Single(bordered(pixels, level))
+        } else {
+            Self::Double(bordered(pixels, level))
         }
     }
 
@@ -81,8 +79,7 @@ fn turned<R: Real>(bordered: &Array2<R>, degrees: f64, margin: (usize, usize), l
     let (height, width) = (rows + 2 * margin.0, cols + 2 * margin.1);
     let centre = |len: usize| (len - 1) as f64 / 2.0;
     let mut frame = zeroed_array((height, width));
-    let all_rows = frame.as_slice_mut().expect("a new array is contiguous");
-    vectorized!(level, _ => for (y, row) in all_rows.chunks_exact_mut(width).enumerate() {
+    vectorized!(level, _ => for (y, row) in rows_of(&mut frame) {
         row.fill(R::narrow(f64::NAN));
         for (index, run) in row.chunks_mut(RUN).enumerate() {
             let (down, right) = (y as f64 - centre(height), (index * RUN) as f64 - centre(width));
@@ -188,7 +185,7 @@ mod tests {
     fn turn_in_frame(pixels: &Array2<f64>, degrees: f64, margin: (usize, usize)) -> Array2<f64> {
         let level = SimdLevel::best();
         let input = Input::new(Image::borrowed(pixels), Role::Template, true, level, Threads::ONE).unwrap();
-        Turnable::new(&input).turned(degrees, margin, level).pixels().to_f64()
+        Turnable::new(&input, level).turned(degrees, margin, level).pixels().to_f64()
     }
 
     #[test]

@@ -33,7 +33,7 @@ pub(super) struct AngleSearch<'a> {
 impl<'a> AngleSearch<'a> {
     pub fn new(cpu: &'a Cpu, task: Task<'a>, angles: &'a [f64]) -> Self {
         let margin = turning_margin(task.template_shape(), angles);
-        Self { cpu, task, angles, template: Turnable::new(task.templates[0]), margin }
+        Self { cpu, task, angles, template: Turnable::new(task.templates[0], cpu.level), margin }
     }
 
     pub fn answer(&self) -> Result<Peak> {

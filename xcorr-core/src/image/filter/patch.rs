@@ -6,7 +6,6 @@ use xcorr_simd::{F64x4, Lanes, SimdLevel, vectorized};
 use crate::image::pixel::{ImageView, Pixel};
 use crate::image::rect::Rect;
 use crate::resources::zeros;
-use crate::with_pixels;
 
 /// The filters compute up to this many neighbours in a row at once. Rows are padded so that they always can.
 pub(super) const RUN: usize = 32;
@@ -124,7 +123,13 @@ impl Workspace {
         for y in rect.ys() {
             let (source_row, row) = (reflect(y - origin.0, rows), patch.row_mut(y));
             let out = &mut row[inside_cols.clone()];
-            with_pixels!(pixels, array => convert_row(array, source_row, first_col, out, self.level));
+            pixels.read_row(self.level, source_row, first_col, out);
+            if !pixels.has_small_integers() {
+                // Within the range of f32, no sum can overflow. Adding 0 turns -0 into 0, so equal values have equal bits.
+                vectorized!(self.level, _ => for value in out {
+                    *value = value.clamp(f32::MIN.into(), f32::MAX.into()) + 0.0;
+                });
+            }
             for &(col, mirror) in &mirrors {
                 row[col] = row[mirror];
             }
@@ -137,21 +142,4 @@ impl Workspace {
 fn reflect(index: isize, len: usize) -> usize {
     let within_period = index.rem_euclid(2 * len as isize) as usize;
     within_period.min(2 * len - 1 - within_period)
-}
-
-fn convert_row<P: Pixel>(array: ArrayView2<'_, P>, y: usize, first_col: usize, out: &mut [f64], level: SimdLevel) {
-    // Within the range of f32, no sum can overflow. Adding 0 turns -0 into 0, so that equal values have equal bits.
-    let convert = |pixel: P| match P::SMALL_INTEGER {
-        true => pixel.into(),
-        false => pixel.into().clamp(f32::MIN.into(), f32::MAX.into()) + 0.0,
-    };
-    let row = array.row(y);
-    match row.as_slice() {
-        Some(row) => vectorized!(level, _ => {
-            for (out, &pixel) in out.iter_mut().zip(&row[first_col..]) {
-                *out = convert(pixel);
-            }
-        }),
-        None => out.iter_mut().zip(first_col..).for_each(|(out, x)| *out = convert(row[x])),
-    }
 }
