@@ -1,11 +1,10 @@
 //! Splitting work among the threads of the current pool.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
+use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::Duration;
 
 use ndarray::{ArrayViewMut2, Axis};
-use smallvec::SmallVec;
 
 /// How many threads may share a piece of work. With 1, rayon is never touched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +35,12 @@ impl Threads {
     }
 
     pub(crate) fn join<A: Send, B: Send>(self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
-        if self.0 > 1 { rayon::join(a, b) } else { (a(), b()) }
+        if self.0 <= 1 {
+            return (a(), b());
+        }
+        let (mut a, mut b, mut results) = (Some(a), Some(b), (None, None));
+        join(&mut || results.0 = a.take().map(|a| a()), &mut || results.1 = b.take().map(|b| b()));
+        results.0.zip(results.1).expect("both have run")
     }
 
     /// More parts than threads, so that a thread that comes late still finds some.
@@ -51,10 +55,18 @@ impl Threads {
     }
 
     /// What `make` gives for every index below `count`, in order.
-    pub(crate) fn map<T: Send + Sync>(self, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> SmallVec<[T; 2]> {
-        let slots: SmallVec<[OnceLock<T>; 2]> = (0..count).map(|_| OnceLock::new()).collect();
-        self.each(count, &|index| drop(slots[index].set(make(index))));
-        slots.into_iter().filter_map(OnceLock::into_inner).collect()
+    pub(crate) fn map<T: Send>(self, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
+        let (mut slots, mut made) = (Vec::new(), Vec::with_capacity(count));
+        if self.0 > 1 {
+            slots.resize_with(count, || None);
+            split(count, 0..count, &mut slots, 1, &|indices, slots| {
+                indices.zip(slots).for_each(|(index, slot)| *slot = Some(make(index)));
+            });
+        }
+        for index in 0..count {
+            made.push(slots.get_mut(index).and_then(Option::take).unwrap_or_else(|| make(index)));
+        }
+        made
     }
 
     /// Calls `work` on ranges that cover `0..count`.
@@ -73,7 +85,7 @@ impl Threads {
             return work(0, array);
         }
         let width = array.ncols().div_ceil(self.parts()).max(1).next_multiple_of(unit);
-        let mut runs: SmallVec<[_; 8]> = array.axis_chunks_iter_mut(Axis(1), width).collect();
+        let mut runs: Vec<_> = array.axis_chunks_iter_mut(Axis(1), width).collect();
         split(runs.len(), 0..runs.len(), &mut runs, 1, &|indices, runs| {
             indices.zip(runs).for_each(|(index, run)| work(index * width, run.view_mut()));
         });
@@ -92,10 +104,13 @@ pub(crate) fn split<T: Send>(parts: usize, units: Range<usize>, data: &mut [T], 
     }
     let middle = units.start + units.len() * (parts / 2) / parts;
     let (first, second) = data.split_at_mut((middle - units.start) * unit);
-    rayon::join(
-        || split(parts / 2, units.start..middle, first, unit, work),
-        || split(parts - parts / 2, middle..units.end, second, unit, work),
-    );
+    let mut first_half = || split(parts / 2, units.start..middle, first, unit, work);
+    join(&mut first_half, &mut || split(parts - parts / 2, middle..units.end, second, unit, work));
+}
+
+/// All joins go through this one, since rayon's code is compiled anew for each pair of closure types.
+fn join(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
+    rayon::join(a, b);
 }
 
 /// Waits on a thread of the pool, and meanwhile helps the other threads with their loops.

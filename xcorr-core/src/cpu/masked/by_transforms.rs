@@ -9,7 +9,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use smallvec::{SmallVec, smallvec};
 use xcorr_simd::Layout;
 
 use super::powers::{Part, Power};
@@ -29,7 +28,7 @@ const ALL: &[usize] = &[sum::COUNT, sum::A, sum::AA, sum::B, sum::BB, sum::AB];
 /// The sums of one template over one tile, short of their last pass.
 struct Sums<L: Layout> {
     /// Each with the sum that it belongs to, and the part of that sum that it is.
-    products: SmallVec<[(usize, Part, Product<L>); 6]>,
+    products: Vec<(usize, Part, Product<L>)>,
     errors: [f64; 6],
 }
 
@@ -76,7 +75,7 @@ struct Side<'a, L: Layout> {
     /// For the values and for their squares, if they are split where they meet a mask.
     quanta: Option<[Quantum; 2]>,
     /// The powers that serve several correlations. The others are loaded when they are due, for this usage.
-    kept: SmallVec<[(Power, Arc<Spectrum<L>>); 3]>,
+    kept: Vec<(Power, Arc<Spectrum<L>>)>,
     once: Usage,
 }
 
@@ -93,24 +92,24 @@ impl<'a, L: Layout> Side<'a, L> {
         let squares = input.stats().most_squares(transform.cells(), placement.centring);
         let per_norm = 5.0 * numerator_error(transform.cells(), L::ROUNDOFF) * (transform.cells() as f64).sqrt();
         let quanta = is_split.then(|| [squares.sqrt(), squares].map(|norm| Quantum::above(per_norm * norm)));
-        Self { transform, input, placement, quanta, kept: SmallVec::new(), once }
+        Self { transform, input, placement, quanta, kept: Vec::new(), once }
     }
 
     /// This side's power in each correlation of a sum, given that sum's exponents on this side and on the other.
-    fn powers(&self, exponents: (usize, usize)) -> SmallVec<[Power; 2]> {
+    fn powers(&self, exponents: (usize, usize)) -> Vec<Power> {
         match (self.quanta, exponents) {
             (Some(quanta), (exponent @ 1.., 0)) => {
                 let quantum = quanta[exponent - 1];
                 [Part::Multiple(quantum), Part::Rest(quantum)].map(|part| Power { exponent, part }).into()
             }
             (Some(_), (0, 1..)) => [Power::MASK; 2].into(),
-            (_, (exponent, _)) => smallvec![Power::whole(exponent)],
+            (_, (exponent, _)) => vec![Power::whole(exponent)],
         }
     }
 
     /// Transforms the powers that are used more than once, if these sums are taken with so many `partners`.
     fn keep_repeated(&mut self, sums: impl Iterator<Item = (usize, usize)>, partners: usize) {
-        let uses: SmallVec<[Power; 10]> = sums.flat_map(|exponents| self.powers(exponents)).collect();
+        let uses: Vec<Power> = sums.flat_map(|exponents| self.powers(exponents)).collect();
         for (index, &power) in uses.iter().enumerate() {
             if !uses[..index].contains(&power) && (partners > 1 || uses[index + 1..].contains(&power)) {
                 let operand = power.load(self.transform, self.input, self.placement, Usage::Repeated);
@@ -133,7 +132,7 @@ fn correlate<L: Layout>(
     image: &Side<'_, L>,
     template: Side<'_, L>,
 ) -> Sums<L> {
-    let mut sums = Sums { products: SmallVec::new(), errors: [0.0; 6] };
+    let mut sums = Sums { products: Vec::new(), errors: [0.0; 6] };
     for &sum in needed {
         let (of_image, of_template) = POWERS[sum];
         for (a, b) in image.powers((of_image, of_template)).into_iter().zip(template.powers((of_template, of_image))) {

@@ -95,7 +95,7 @@ fn prepare<'a>(
     resolutions: impl Iterator<Item = Resolution> + Clone + Sync,
 ) -> Vec<Screened<'a>> {
     let threads = task.parallelism.threads.for_pixels(indices.len() * task.templates[0].rect().area());
-    let templates = threads.map(indices.len(), &|place| {
+    threads.map(indices.len(), &|place| {
         let (index, template) = (indices[place], task.templates[indices[place]]);
         let worst_detail_norms = worst_detail_norms(cpu, template);
         let first = resolutions.clone().find(|&resolution| {
@@ -111,8 +111,7 @@ fn prepare<'a>(
             step: first.map_or(Step::SearchAll, Step::Bound),
             enough: None,
         }
-    });
-    templates.into_vec()
+    })
 }
 
 /// Whether a search of the whole region costs several times the least that screening can, and memory allows it.
