@@ -81,10 +81,10 @@ pub fn transpose<L: Layout, S: Simd>(simd: S, from: &[Lanes<L>], to: &mut [Lanes
         }
         // It takes log2(LANES) rounds. They are written out, as the rows stay in registers only if nothing loops.
         rows = interleave_halves::<L, S>(interleave_halves::<L, S>(rows));
-        if L::LANES >= 8 {
+        if const { L::LANES >= 8 } {
             rows = interleave_halves::<L, S>(rows);
         }
-        if L::LANES >= 16 {
+        if const { L::LANES >= 16 } {
             rows = interleave_halves::<L, S>(rows);
         }
         for (row, element) in rows.iter().zip(to.iter_mut()) {

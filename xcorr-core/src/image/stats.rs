@@ -151,13 +151,16 @@ fn moments<P: Pixel>(
     threads.for_pixels(height * width / 4).units(&mut blocks, 1, &|indices, blocks| {
         for (index, block) in indices.zip(blocks) {
             let ys = index * block_rows..height.min((index + 1) * block_rows);
-            *block = match rows.as_bytes() {
-                Some(rows) => byte_moments(level, rows, ys, centring.pivot as i64),
-                None => vectorized!(level, simd => match (P::SMALL_INTEGER, holes) {
-                    (true, _) => integer_moments(rows, ys, centring.pivot as i32),
-                    (false, true) => float_moments::<P, _, true>(simd, rows, ys, centring),
-                    (false, false) => float_moments::<P, _, false>(simd, rows, ys, centring),
-                }),
+            // A condition that is `const` keeps the other kernels from being compiled for this pixel type.
+            *block = if const { !P::SMALL_INTEGER } {
+                vectorized!(level, simd => match holes {
+                    true => float_moments::<P, _, true>(simd, rows, ys, centring),
+                    false => float_moments::<P, _, false>(simd, rows, ys, centring),
+                })
+            } else if let Some(rows) = rows.as_bytes() {
+                byte_moments(level, rows, ys, centring.pivot as i64)
+            } else {
+                vectorized!(level, _ => integer_moments(rows, ys, centring.pivot as i32))
             };
         }
     });

@@ -45,10 +45,10 @@ fn store_transposed<S: Simd>(mut square: [S::f32s; MOST_LANES], out: &mut [f32])
     let lanes = S::f32s::LEN;
     // The log2(lanes) rounds are written out, as the vectors stay in registers only if nothing loops.
     square = interleave_halves::<S>(interleave_halves::<S>(square));
-    if lanes >= 8 {
+    if const { S::f32s::LEN >= 8 } {
         square = interleave_halves::<S>(square);
     }
-    if lanes >= 16 {
+    if const { S::f32s::LEN >= 16 } {
         square = interleave_halves::<S>(square);
     }
     for index in 0..lanes {

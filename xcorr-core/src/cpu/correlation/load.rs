@@ -1,6 +1,6 @@
 //! Centring pixels and laying them out in strips.
 
-use bytemuck::Zeroable;
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 use xcorr_simd::{Lanes, Layout, WIDE_ROW, splat, vectorized};
@@ -57,6 +57,7 @@ pub(crate) fn fill_strips<L: Layout>(
         pitch,
     };
     let narrowing = Narrowing::new(placement.centring, placement.gain);
+    vectorized!(for L, transform.level, _ => run.clear_above_and_below(strips));
     with_rows!(pixels, rows => vectorized!(for L, transform.level, simd => run.fill(simd, rows, narrowing, strips)))
 }
 
@@ -72,7 +73,21 @@ struct StripRun {
 }
 
 impl StripRun {
-    /// Fills the strips, and returns the sum of their squares.
+    #[inline(always)]
+    fn clear_above_and_below<L: Layout>(&self, strips: &mut [Lanes<L>]) {
+        let content_rows = self.content.ranges().0;
+        for strip in strips.chunks_exact_mut(self.pitch) {
+            for rows in [0..content_rows.start, content_rows.end..2 * self.half] {
+                let [upper, lower] = [0, self.half].map(|first| {
+                    rows.start.saturating_sub(first).min(self.half)..rows.end.saturating_sub(first).min(self.half)
+                });
+                strip[upper].iter_mut().for_each(|element| element.0[0] = Zeroable::zeroed());
+                strip[lower].iter_mut().for_each(|element| element.0[1] = Zeroable::zeroed());
+            }
+        }
+    }
+
+    /// Fills the rows that have content, and returns the sum of their squares.
     #[inline(always)]
     fn fill<P: Pixel, L: Layout, S: Simd>(
         &self,
@@ -88,21 +103,9 @@ impl StripRun {
         let in_first = lanes.simd_ge(splat::<L, S>(simd, indent as f64));
         let in_last = lanes.simd_lt(splat::<L, S>(simd, (indent + xs.len() + L::LANES - width) as f64));
 
-        // 1. Clear the rows above and below the content.
-        let content_rows = self.content.ranges().0;
-        for strip in strips.chunks_exact_mut(self.pitch) {
-            for rows in [0..content_rows.start, content_rows.end..2 * self.half] {
-                let [upper, lower] = [0, self.half].map(|first| {
-                    rows.start.saturating_sub(first).min(self.half)..rows.end.saturating_sub(first).min(self.half)
-                });
-                strip[upper].iter_mut().for_each(|element| element.0[0] = Zeroable::zeroed());
-                strip[lower].iter_mut().for_each(|element| element.0[1] = Zeroable::zeroed());
-            }
-        }
-
-        // 2. Read whole vectors, and clear the lanes beyond the content in the first and the last of each row.
-        let (all_pixels, mut padded, mut energy) = (rows.as_slice(), SmallVec::<[P; 256]>::new(), zero);
-        for (row, y) in content_rows.zip(ys.clone()) {
+        // Read whole vectors, and clear the lanes beyond the content in the first and the last of each row.
+        let (all_pixels, mut padded, mut energy) = (rows.as_slice(), Padded::new(), zero);
+        for (row, y) in self.content.ranges().0.zip(ys.clone()) {
             if y + ROWS_AHEAD < ys.end && rows.shape().1 >= WIDE_ROW {
                 rows.prefetch(y + ROWS_AHEAD, xs.start, xs.len());
             }
@@ -110,7 +113,9 @@ impl StripRun {
             let line = around.get((start + xs.start).wrapping_sub(indent)..).and_then(|line| line.get(..width));
             let line = match line {
                 Some(line) => line,
-                None => pad(&rows.row(y)[xs.clone()], indent, width, &mut padded),
+                None => {
+                    cast_slice(pad(cast_slice(&rows.row(y)[xs.clone()]), size_of::<P>(), indent, width, &mut padded))
+                }
             };
             let (element, part) = if row < self.half { (row, 0) } else { (row - self.half, 1) };
             let mut row_energy = zero;
@@ -131,11 +136,15 @@ impl StripRun {
     }
 }
 
+/// Room for a row of any pixel type.
+type Padded = SmallVec<[u64; 128]>;
+
 /// For a row whose vectors would reach beyond the array: a copy of `width` pixels, with these from `indent` on.
 #[cold]
-fn pad<'a, P: Pixel>(pixels: &[P], indent: usize, width: usize, copy: &'a mut SmallVec<[P; 256]>) -> &'a [P] {
-    copy.resize(width, P::zeroed());
-    copy[indent..][..pixels.len()].copy_from_slice(pixels);
+fn pad<'a>(pixels: &[u8], pixel_bytes: usize, indent: usize, width: usize, copy: &'a mut Padded) -> &'a [u8] {
+    copy.resize((width * pixel_bytes).div_ceil(8), 0);
+    let copy = &mut cast_slice_mut(copy)[..width * pixel_bytes];
+    copy[indent * pixel_bytes..][..pixels.len()].copy_from_slice(pixels);
     copy
 }
 
