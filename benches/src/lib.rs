@@ -1,14 +1,18 @@
 //! The benchmarks' workloads, on generated images.
 
+mod clock;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use fastrand::Rng;
-use xcorr::internal::{Stage, StageClock};
+use xcorr::internal::Stage;
 use xcorr::ndarray::{Array2, s};
 use xcorr::{MatcherBuilder, Mode, Options};
 use xcorr_conformance::scenes::{AnyArray, noise, smooth};
+
+use crate::clock::StageClock;
 
 /// A kind of job that microscopists run.
 #[derive(Clone, Copy, Debug)]
@@ -92,7 +96,7 @@ impl Inputs {
     /// The time of each stage in `runs` runs of the whole batch, on one worker that has run it once before.
     pub fn stages(&self, builder: MatcherBuilder, runs: u64) -> Result<[(Stage, Duration); Stage::ALL.len()]> {
         let clock = Arc::new(StageClock::default());
-        let matcher = builder.workers(1).stage_clock(Arc::clone(&clock)).build();
+        let matcher = builder.workers(1).probe(clock.clone()).build();
         let run = || matcher.batch(&self.images, &self.templates, &self.pairs).options(self.options.clone()).run();
         run()?;
         let warm_up = Stage::ALL.map(|stage| (stage, clock.total(stage)));

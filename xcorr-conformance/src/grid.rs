@@ -4,16 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use xcorr_core::internal::Shortcuts;
 use xcorr_core::ndarray::{Array2, s};
 use xcorr_core::{
     AsImage, Block, BoxError, Cancel, Error, Filter, Grid, Image, Masked, Matcher, Mode, Options, Role, Source, Status,
 };
 
-use crate::Settings;
 use crate::checks::{Builder, seeded};
 use crate::reference::Reference;
 use crate::scenes::{AnyArray, Waves, in_any_form, noise, part, smooth};
+use crate::{Settings, Shortcuts};
 
 /// Runs every check of this file.
 pub fn grids(builder: Builder<'_>) {
@@ -179,7 +178,7 @@ fn answers_do_not_depend_on_panels_workers_or_shards(builder: Builder<'_>) {
 
 /// The scenes cost digits in turn by an offset, a step in brightness, a hot pixel, a flat area, and ties.
 fn blocks_searched_together_equal_those_searched_singly(builder: Builder<'_>) {
-    let without_shortcuts = builder().shortcuts(Arc::new(Shortcuts { are_off: true, ..Shortcuts::default() }));
+    let without_shortcuts = builder().probe(Arc::new(Shortcuts::new(false)));
     let ([matcher, unshared], mut rng) =
         ([builder(), without_shortcuts].map(|builder| builder.workers(1).build()), seeded(22));
     for round in 0..14 {

@@ -14,9 +14,11 @@ pub mod gpu;
 pub mod grid;
 pub mod reference;
 pub mod scenes;
+mod shortcuts;
 pub mod windows;
 
 pub use crate::case::{Case, Settings};
+pub use crate::shortcuts::Shortcuts;
 
 /// For `MatcherBuilder::on_warning`: a device that fails then fails the test, instead of passing its work to the CPU.
 pub fn fail_on_device_warning(warning: &str) {

@@ -1,12 +1,12 @@
 //! Screening, and searching a grid's blocks together, are really taken, and change no bit of an answer.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fastrand::Rng;
+use xcorr_conformance::Shortcuts;
 use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::{AnyArray, PIXEL_TYPES, cut, in_type, noise, part, smooth};
-use xcorr_core::internal::Shortcuts;
+use xcorr_core::internal::Shortcut;
 use xcorr_core::ndarray::{Array2, s};
 use xcorr_core::{Filter, Masked, Matcher, Mode, Options};
 use xcorr_cpu::CpuBackend;
@@ -15,16 +15,12 @@ use xcorr_simd::SimdLevel;
 /// A new matcher with the shortcuts and one without, each with its counts. Rounds take the SIMD levels in turn.
 fn with_and_without(round: usize) -> [(Matcher, Arc<Shortcuts>); 2] {
     let level = SimdLevel::available().nth(round % SimdLevel::available().count()).unwrap();
-    [false, true].map(|are_off| {
-        let shortcuts = Arc::new(Shortcuts { are_off, ..Shortcuts::default() });
+    [true, false].map(|are_allowed| {
+        let shortcuts = Arc::new(Shortcuts::new(are_allowed));
         let builder = Matcher::builder(CpuBackend::new()).simd_level(level).workers(1 + round % 2);
         // A bound that is found to be wrong is mended by a second search, and would show in nothing else.
-        (builder.shortcuts(Arc::clone(&shortcuts)).on_warning(|warning| panic!("{warning}")).build(), shortcuts)
+        (builder.probe(shortcuts.clone()).on_warning(|warning| panic!("{warning}")).build(), shortcuts)
     })
-}
-
-fn count(counter: &AtomicUsize) -> usize {
-    counter.load(Ordering::Relaxed)
 }
 
 /// A texture that reaches both 0 and 255, where sums of bytes are largest.
@@ -78,7 +74,7 @@ fn screening_changes_no_answer() {
 
         let [(screened, on), (unscreened, off)] = with_and_without(round).map(|(matcher, shortcuts)| {
             let answers = matcher.batch(&image, &templates, &[(0, 0), (0, 1), (0, 2)]).options(options.clone()).run();
-            (answers.unwrap().into_iter().map(Result::unwrap).collect::<Vec<_>>(), count(&shortcuts.screened))
+            (answers.unwrap().into_iter().map(Result::unwrap).collect::<Vec<_>>(), shortcuts.count(Shortcut::Screening))
         });
         assert_eq!((screened, off), (unscreened, 0), "round {round}: {options:?}");
         screened_by_type[round % PIXEL_TYPES] += on;
@@ -113,7 +109,7 @@ fn blocks_searched_together_equal_those_searched_singly() {
         let [(together, on), (singly, off)] = with_and_without(round).map(|(matcher, shortcuts)| {
             let blocks = matcher.grid(&fixed, &moving, side).step(step).radius(radius).options(options.clone()).run();
             let peaks: Vec<_> = blocks.unwrap().into_iter().map(|block| block.peak.unwrap()).collect();
-            (peaks, count(&shortcuts.shared))
+            (peaks, shortcuts.count(Shortcut::SharedBlock))
         });
         assert_eq!((together, off), (singly, 0), "round {round}: {options:?}");
         shared_by_type[round % PIXEL_TYPES] += on;

@@ -7,7 +7,8 @@ use xcorr_simd::with_layout;
 use super::correlation::Cpu;
 use super::{masked, unmasked};
 use crate::backend::{Candidates, Effort, Task};
-use crate::resources::{Stage, lock};
+use crate::cpu::probe::Stage;
+use crate::resources::lock;
 
 /// Scoring this many cells directly is quicker than any transform.
 const FEW_CELLS: usize = 4;

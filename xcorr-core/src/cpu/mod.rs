@@ -11,13 +11,13 @@ mod device;
 mod full_resolution;
 mod history;
 mod masked;
+mod probe;
 mod resolution;
 mod screening;
-mod shortcuts;
 mod unmasked;
 
 pub(crate) use self::correlation::Cpu;
 pub(crate) use self::device::screening_bounds;
 pub(crate) use self::masked::is_left_out;
+pub use self::probe::{Probe, Shortcut, Stage};
 pub use self::resolution::Resolution;
-pub use self::shortcuts::Shortcuts;

@@ -2,13 +2,13 @@
 
 use super::answer::{best_with_lesser, exact_maxima, finish, flat, search_on_cpu};
 use crate::backend::{TIE, Task};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Stage};
 use crate::error::{Result, Role};
 use crate::exact::Scored;
 use crate::image::{Extent, Input, Turnable, turning_margin};
 use crate::options::Mode;
 use crate::peak::Peak;
-use crate::resources::{Stage, Threads};
+use crate::resources::Threads;
 
 /// The most angles that are searched at once, sharing the image's spectrum.
 const MOST_ANGLES_AT_ONCE: usize = 64;

@@ -4,12 +4,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::border::is_on_bright_border;
 use crate::backend::{Candidates, Cell, Device, Effort, Task};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Stage};
 use crate::exact::{Scored, Scorer, Unresolved, maxima, select_peak};
 use crate::options::Options;
 use crate::peak::{Peak, Status};
 use crate::refine::refine;
-use crate::resources::Stage;
 
 /// Exact peaks, best first; none if every cell is 0 by definition.
 pub(super) type Maxima = SmallVec<[Scored; 2]>;

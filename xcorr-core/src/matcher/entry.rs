@@ -12,12 +12,12 @@ use super::group::GroupMatcher;
 use super::region::InputPair;
 use super::window::WindowPlan;
 use crate::backend::{Device, FftBackend, Task};
-use crate::cpu::{Cpu, Resolution, Shortcuts, screening_bounds};
+use crate::cpu::{Cpu, Probe, Resolution, screening_bounds};
 use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, PartReader};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, Pools, StageClock, Threads, catch_out_of_memory};
+use crate::resources::{Parallelism, Pools, Threads, catch_out_of_memory};
 
 const MOST_WORKERS: usize = 4096;
 
@@ -43,8 +43,7 @@ pub struct MatcherBuilder {
     openers: Vec<Opener>,
     /// The bytes of images per core below which a call does not use the devices.
     least_device_bytes: usize,
-    clock: Option<Arc<StageClock>>,
-    shortcuts: Option<Arc<Shortcuts>>,
+    probe: Option<Arc<dyn Probe>>,
     warn: Warn,
 }
 
@@ -85,13 +84,8 @@ impl MatcherBuilder {
     }
 
     #[doc(hidden)]
-    pub fn stage_clock(self, clock: Arc<StageClock>) -> Self {
-        Self { clock: Some(clock), ..self }
-    }
-
-    #[doc(hidden)]
-    pub fn shortcuts(self, shortcuts: Arc<Shortcuts>) -> Self {
-        Self { shortcuts: Some(shortcuts), ..self }
+    pub fn probe(self, probe: Arc<dyn Probe>) -> Self {
+        Self { probe: Some(probe), ..self }
     }
 
     #[doc(hidden)]
@@ -103,7 +97,7 @@ impl MatcherBuilder {
     pub fn build(self) -> Matcher {
         let cores = self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         let mut cpu = Cpu::new(self.backend, self.level, cores, self.memory_limit);
-        (cpu.clock, cpu.shortcuts, cpu.warn) = (self.clock, self.shortcuts, Arc::clone(&self.warn));
+        (cpu.probe, cpu.warn) = (self.probe, Arc::clone(&self.warn));
         Matcher {
             cpu,
             pools: Pools::default(),
@@ -128,8 +122,7 @@ impl Matcher {
             memory_limit: None,
             level: SimdLevel::best(),
             openers: Vec::new(),
-            clock: None,
-            shortcuts: None,
+            probe: None,
             least_device_bytes: 0,
             warn: Arc::new(|message| eprintln!("xcorr: warning: {message}")),
         }

@@ -12,13 +12,13 @@ use super::devices::{Card, Cards};
 use super::region::InputPair;
 use super::window::WindowLoader;
 use crate::backend::{Cell, Device, Task};
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Stage};
 use crate::error::{BoxError, Result, Role};
 use crate::exact::{Scorer, Unresolved};
 use crate::image::{AsImage, Image, Input};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, Stage, Threads, lock, zeros};
+use crate::resources::{Parallelism, Threads, lock, zeros};
 
 /// A task, and for each of its templates the place for the answer.
 type OpenTask<'a> = (Task<'a>, &'a [OnceLock<Result<Peak>>]);

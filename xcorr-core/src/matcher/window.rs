@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::region::region;
-use crate::cpu::Cpu;
+use crate::cpu::{Cpu, Stage};
 use crate::error::Result;
 use crate::image::{Area, Input, PartReader, Rect, turning_margin};
 use crate::options::Options;
-use crate::resources::{Stage, Threads};
+use crate::resources::Threads;
 
 /// The rectangles of a pair's arrays that its search needs.
 #[derive(Clone, Copy)]

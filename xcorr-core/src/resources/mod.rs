@@ -5,14 +5,11 @@
 mod allocation;
 mod arena;
 mod buffers;
-mod clock;
 mod pools;
 mod threads;
 
 pub(crate) use self::allocation::{catch_out_of_memory, zeroed_array, zeros};
 pub use self::buffers::{Buffer, Buffers};
-pub(crate) use self::clock::StageGuard;
-pub use self::clock::{Stage, StageClock};
 pub(crate) use self::pools::Pools;
 pub use self::threads::lock;
 pub(crate) use self::threads::{Parallelism, Threads, into_inner, lock_helping, split, wait_until};

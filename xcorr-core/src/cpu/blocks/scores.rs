@@ -31,6 +31,7 @@ use super::sums::RingCursor;
 use super::surface::{Bounds, LANES};
 use super::windows::{LEAST_SPREAD, Windows};
 use crate::backend::{Candidates, Task};
+use crate::cpu::probe::Shortcut;
 use crate::image::Input;
 
 const WIDEST_MARGIN: f64 = 0.01;
@@ -85,7 +86,7 @@ impl BlockSums<'_> {
         let last_pixel = (self.first_placement.ys().end - 1, self.first_placement.xs().end - 1);
         let first = (last_pixel.0 - corner.0, last_pixel.1 - corner.1);
         let found = self.surface.candidates(self.cpu, bounds, first, task.options)?;
-        self.cpu.count(|shortcuts| &shortcuts.shared);
+        self.cpu.note(Shortcut::SharedBlock);
         Some(found)
     }
 

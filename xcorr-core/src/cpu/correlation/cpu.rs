@@ -9,8 +9,8 @@ use super::plans::{LanePlan, Planned, Plans};
 use super::transform::Transform;
 use crate::backend::{FftBackend, Tiling, TilingProblem};
 use crate::cpu::history::ScreeningHistory;
-use crate::cpu::shortcuts::Shortcuts;
-use crate::resources::{Buffers, Stage, StageClock, StageGuard, Threads};
+use crate::cpu::probe::{Probe, Shortcut, Stage, StageGuard};
+use crate::resources::{Buffers, Threads};
 
 /// The most that one worker holds in tiles and spectra, unless a memory limit says less or a template needs more.
 const WORK_BYTES: usize = 256 << 20;
@@ -25,8 +25,7 @@ pub(crate) struct Cpu {
     /// The bytes still free for spectra that are kept with their templates.
     pub spectrum_allowance: Arc<AtomicUsize>,
     pub screening_history: Mutex<ScreeningHistory>,
-    pub clock: Option<Arc<StageClock>>,
-    pub shortcuts: Option<Arc<Shortcuts>>,
+    pub probe: Option<Arc<dyn Probe>>,
     pub warn: Arc<dyn Fn(&str) + Send + Sync>,
     has_warned_of_bounds: AtomicBool,
 }
@@ -42,8 +41,7 @@ impl Cpu {
             memory_limit,
             spectrum_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
             screening_history: Mutex::default(),
-            clock: None,
-            shortcuts: None,
+            probe: None,
             warn: Arc::new(|_| {}),
             has_warned_of_bounds: false.into(),
         }
@@ -55,16 +53,15 @@ impl Cpu {
 
     /// Counts the time until the guard is dropped towards `stage`, if a benchmark asked for that.
     pub fn enter(&self, stage: Stage) -> Option<StageGuard<'_>> {
-        self.clock.as_ref().map(|clock| clock.enter(stage))
+        self.probe.as_deref().map(|probe| StageGuard(probe, probe.switch_to(Some(stage))))
     }
 
     pub fn takes_shortcuts(&self) -> bool {
-        self.shortcuts.as_ref().is_none_or(|shortcuts| !shortcuts.are_off)
+        self.probe.as_ref().is_none_or(|probe| probe.allows_shortcuts())
     }
 
-    /// Counts that a shortcut was taken, if a test asked for that.
-    pub fn count(&self, counter: fn(&Shortcuts) -> &AtomicUsize) {
-        self.shortcuts.as_ref().map(|shortcuts| counter(shortcuts).fetch_add(1, Ordering::Relaxed));
+    pub fn note(&self, shortcut: Shortcut) {
+        self.probe.iter().for_each(|probe| probe.note(shortcut));
     }
 
     /// Warns, the first time, that an exact score lay outside the bounds that a search gave for it.

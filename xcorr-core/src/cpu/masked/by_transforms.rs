@@ -15,8 +15,8 @@ use super::powers::{Part, Power};
 use super::scores::{RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Subregion, Task, numerator_error};
 use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Product, Sizes, Spectrum, Tiles, Transform, Usage};
+use crate::cpu::probe::Stage;
 use crate::image::{Input, Quantum};
-use crate::resources::Stage;
 
 /// Each sum's powers of the image and of the template.
 const POWERS: [(usize, usize); 6] = [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)];

@@ -10,8 +10,9 @@ use super::largest_overlap::overlap_on_axis;
 use super::scores::{RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Task};
 use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles, load};
+use crate::cpu::probe::Stage;
 use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
-use crate::resources::{Buffer, Stage, split};
+use crate::resources::{Buffer, split};
 
 /// The two sides' strips, their product, and the finished sums; the strips are gone by then.
 const ARRAYS: usize = 3;

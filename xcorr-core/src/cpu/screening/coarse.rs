@@ -13,9 +13,10 @@ use super::patches::Patches;
 use super::reduction::Reduction;
 use crate::backend::Task;
 use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles, load};
+use crate::cpu::probe::Stage;
 use crate::cpu::resolution::Resolution;
 use crate::image::{Centring, ImageView, Rect};
-use crate::resources::{Buffer, Stage, into_inner, lock};
+use crate::resources::{Buffer, into_inner, lock};
 
 /// A tile's spectrum and a product, beside a template's spectrum.
 const ARRAYS: usize = 3;

@@ -20,10 +20,11 @@ use crate::backend::{Candidates, Effort, Task};
 use crate::cpu::correlation::Cpu;
 use crate::cpu::full_resolution;
 use crate::cpu::history::Advice;
+use crate::cpu::probe::{Shortcut, Stage};
 use crate::cpu::resolution::Resolution::{self, Full, Half, HalfAtEveryPhase, Quarter};
 use crate::cpu::resolution::place_of_side;
 use crate::image::Rect;
-use crate::resources::{Stage, Threads, lock};
+use crate::resources::{Threads, lock};
 
 /// A reduction that loses more of a template's norm than this leaves too little to find the peak by.
 const MOST_DETAIL_NORM: f64 = 0.72;
@@ -205,7 +206,7 @@ impl Screening<'_> {
         template.enough = template.coarsest_enough(setting);
         template.bounds = None;
         if let (Step::Search(cover), Some(threshold)) = (&template.step, template.threshold) {
-            cpu.count(|shortcuts| &shortcuts.screened);
+            cpu.note(Shortcut::Screening);
             lock(&found[index]).note_screened(threshold, task.shared_floor.is_some());
             for patches in cover.rectangles() {
                 full_resolution::search(

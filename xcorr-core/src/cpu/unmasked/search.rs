@@ -8,7 +8,8 @@ use super::local_maxima::LocalMaxima;
 use super::sweep::sweep;
 use crate::backend::{Candidates, Cell, Task};
 use crate::cpu::correlation::{Cpu, Planned};
-use crate::resources::{Stage, lock};
+use crate::cpu::probe::Stage;
+use crate::resources::lock;
 
 /// Adds to each template's candidates those of the task's region.
 pub(crate) fn search<L: Planned>(cpu: &Cpu, task: &Task<'_>, found: &[Mutex<Candidates>]) {

@@ -10,8 +10,8 @@ use super::window_norms::InverseNorms;
 use super::window_sums::Windows;
 use crate::backend::{Subregion, Task};
 use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Sizes, Spectrum, Tiles, Usage, load};
+use crate::cpu::probe::Stage;
 use crate::image::{Input, Rect};
-use crate::resources::Stage;
 
 /// A tile is held as spectrum, norms and product, beside a template's spectrum.
 const ARRAYS: usize = 4;
