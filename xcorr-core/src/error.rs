@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::resources::OutOfMemory;
+
 /// A result whose error is xcorr's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -118,6 +120,12 @@ pub enum Error {
     /// The batch was stopped through its [`Cancel`](crate::Cancel).
     #[error("the batch was cancelled")]
     Cancelled,
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(OutOfMemory(bytes): OutOfMemory) -> Self {
+        Self::OutOfMemory { bytes }
+    }
 }
 
 fn masking_hint(value: f64) -> String {

@@ -103,11 +103,11 @@ impl<'w, 'a> Group<'w, 'a> {
             })
             .collect();
         let permit = self.worker.reserve(Need::Search, || self.measure(&pairs));
-        let answers = catch_out_of_memory(|| Ok(self.worker.matcher.peaks(&pairs)));
+        let answers = catch_out_of_memory(|| self.worker.matcher.peaks(&pairs));
         drop(permit);
         match (answers, members) {
             (Ok(answers), _) => self.worker.put(members.iter().map(|member| member.index).zip(answers)),
-            (Err(failure), [alone]) => self.worker.put([(alone.index, Err(failure))]),
+            (Err(failure), [alone]) => self.worker.put([(alone.index, Err(failure.into()))]),
             // The memory may do for the other pairs.
             (Err(_), _) => members.chunks(1).for_each(|alone| self.answer(alone)),
         }

@@ -90,7 +90,7 @@ impl Schedule<'_> {
         report: &mut dyn FnMut(Progress),
     ) -> Result<()> {
         let workers = self.matcher.workers_with(self.cards);
-        self.matcher.pools.exclusive(workers.total(), |pool| {
+        let outcome = self.matcher.pools.exclusive(workers.total(), |pool| {
             let threads = pool.current_num_threads();
             let count = workers.total().min(threads).min(self.units.max(1));
             let shared = Shared {
@@ -117,7 +117,8 @@ impl Schedule<'_> {
                 });
                 shared.receive_all(&outboxes, receive, report)
             })
-        })?
+        });
+        outcome.map_err(Error::Unavailable)?
     }
 }
 

@@ -234,7 +234,7 @@ impl<'a> Input<'a> {
 }
 
 fn contiguous<P: Pixel>(array: ndarray::ArrayView2<'_, P>) -> Result<Image<'static>> {
-    let mut copy = catch_out_of_memory(|| Ok(zeroed_array(array.dim())))?;
+    let mut copy = catch_out_of_memory(|| zeroed_array(array.dim()))?;
     for (y, row) in rows_of(&mut copy) {
         row.iter_mut().enumerate().for_each(|(x, pixel)| *pixel = array[(y, x)]);
     }

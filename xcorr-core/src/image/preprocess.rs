@@ -37,7 +37,7 @@ pub(crate) fn preprocess<'a>(
     if shape.0 == 0 || shape.1 == 0 {
         return Err(Error::Empty { role, shape });
     }
-    let masked = catch_out_of_memory(|| with_nan_where_masked(&image, role, options, level))?;
+    let masked = catch_out_of_memory(|| with_nan_where_masked(&image, role, options, level))??;
     let kind = PixelKind { is_masked: masked.is_some(), is_whole: image.pixels().has_small_integers() };
     let image = masked.unwrap_or(image);
     if options.filters.is_empty() {
@@ -47,7 +47,7 @@ pub(crate) fn preprocess<'a>(
         check_finite(image.pixels(), None, role, level)?;
     }
     let filtered =
-        catch_out_of_memory(|| Ok(filter::apply(&options.filters, image.pixels(), kind.is_masked, level, threads)))?;
+        catch_out_of_memory(|| filter::apply(&options.filters, image.pixels(), kind.is_masked, level, threads))?;
     Ok((Image::owned(filtered), PixelKind { is_whole: false, ..kind }))
 }
 

@@ -146,7 +146,7 @@ impl Matcher {
 
     /// Runs `work` so that its rayon loops use this matcher's threads.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
-        Ok(self.pools.shared(self.cores)?.install(work))
+        Ok(self.pools.shared(self.cores).map_err(Error::Unavailable)?.install(work))
     }
 
     /// For the tests of screening: its upper bound at each cell of the region, for patches of this side.
@@ -256,9 +256,10 @@ impl Matcher {
         };
         if is_large {
             let all = Parallelism { threads: Threads(self.cores), idle_threads: self.cores };
-            self.pools.shared(self.workers_with(cards).total())?.install(|| catch_out_of_memory(|| run(all)))
+            let pool = self.pools.shared(self.workers_with(cards).total()).map_err(Error::Unavailable)?;
+            pool.install(|| catch_out_of_memory(|| run(all)))?
         } else {
-            catch_out_of_memory(|| run(Parallelism::ALONE))
+            catch_out_of_memory(|| run(Parallelism::ALONE))?
         }
     }
 }

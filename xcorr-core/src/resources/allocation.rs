@@ -8,17 +8,19 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use bytemuck::Zeroable;
 use ndarray::Array2;
 
-use crate::error::{Error, Result};
+/// The system refused this many bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutOfMemory(pub usize);
 
 /// Unwinds to the nearest [`catch_out_of_memory`], as there is no room for `len` values.
 pub(super) fn out_of_memory<T>(len: usize) -> ! {
-    resume_unwind(Box::new(Error::OutOfMemory { bytes: len.saturating_mul(size_of::<T>()) }))
+    resume_unwind(Box::new(OutOfMemory(len.saturating_mul(size_of::<T>()))))
 }
 
-/// Runs `work`, and gives an error if one of this folder's allocations fails in it.
-pub(crate) fn catch_out_of_memory<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs `work`, and gives an error if one of the allocations here fails in it.
+pub(crate) fn catch_out_of_memory<T>(work: impl FnOnce() -> T) -> Result<T, OutOfMemory> {
     catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|payload| Err(*payload.downcast::<Error>().unwrap_or_else(|panic| resume_unwind(panic))))
+        .map_err(|payload| *payload.downcast().unwrap_or_else(|panic| resume_unwind(panic)))
 }
 
 /// A vector of zeros, for one that may be as large as an image.
@@ -39,9 +41,8 @@ mod tests {
     #[test]
     fn a_failure_in_a_join_is_an_error_and_a_panic_stays_one() {
         let buffers = Buffers::new(2, 0);
-        let both =
-            catch_out_of_memory(|| Ok(rayon::join(|| zeros::<u8>(9).len(), || buffers.take::<f32>(1 << 58).len())));
-        assert!(matches!(both, Err(Error::OutOfMemory { bytes }) if bytes == 1 << 60));
+        let both = catch_out_of_memory(|| rayon::join(|| zeros::<u8>(9).len(), || buffers.take::<f32>(1 << 58).len()));
+        assert_eq!(both, Err(OutOfMemory(1 << 60)));
         assert_eq!(buffers.take::<f32>(1 << 20).len(), 1 << 20);
         assert!(catch_unwind(|| catch_out_of_memory::<()>(|| panic!("a bug"))).is_err());
     }

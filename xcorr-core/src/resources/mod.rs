@@ -8,7 +8,7 @@ mod buffers;
 mod pools;
 mod threads;
 
-pub(crate) use self::allocation::{catch_out_of_memory, zeroed_array, zeros};
+pub(crate) use self::allocation::{OutOfMemory, catch_out_of_memory, zeroed_array, zeros};
 pub use self::buffers::{Buffer, Buffers};
 pub(crate) use self::pools::Pools;
 pub use self::threads::lock;

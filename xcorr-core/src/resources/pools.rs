@@ -8,7 +8,9 @@ use std::sync::{Arc, Mutex};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::threads::lock;
-use crate::error::{Error, Result};
+
+/// The error says why threads cannot be started.
+type Result<T> = std::result::Result<T, String>;
 
 /// Keeps one pool from call to call, and starts others while that one is taken.
 #[derive(Default)]
@@ -53,5 +55,5 @@ fn take_or_start(
         return Ok(pool);
     }
     let pool = ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("xcorr-{index}")).build();
-    pool.map(Arc::new).map_err(|cause| Error::Unavailable(format!("cannot start {threads} threads: {cause}")))
+    pool.map(Arc::new).map_err(|cause| format!("cannot start {threads} threads: {cause}"))
 }

@@ -91,14 +91,11 @@ impl Job<'_> {
             Task::new(area, block, search.region_within(search.area), options, matcher.parallelism)
         });
         let tasks: Vec<_> = tasks.zip(peaks.chunks(1)).collect();
-        let failure = catch_out_of_memory(|| {
-            matcher.answer_tasks(&tasks);
-            Ok(())
-        });
+        let failure = catch_out_of_memory(|| matcher.answer_tasks(&tasks));
         worker.put(std::iter::zip(pairs, peaks).map(|(pair, peak)| match peak.into_inner() {
             Some(Ok(peak)) => self.placed(pair.index, peak, pair.search.area),
             Some(undecided) => Block::new(&self.layout, pair.index, undecided),
-            None => Block::new(&self.layout, pair.index, Err(failure.clone().expect_err("the CPU answers all else"))),
+            None => Block::new(&self.layout, pair.index, Err(failure.expect_err("the CPU answers all else").into())),
         }));
     }
 }

@@ -59,7 +59,7 @@ impl Job<'_> {
             if worker.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         // If the memory runs out, it may still do for single blocks.
-        let _ = catch_out_of_memory(|| Ok(grid.sweep(cpu, plan, &mut visit)));
+        let _ = catch_out_of_memory(|| grid.sweep(cpu, plan, &mut visit));
         indices.iter().zip(is_answered).filter_map(|(&index, is_answered)| (!is_answered).then_some(index)).collect()
     }
 
