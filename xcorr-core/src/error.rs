@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::resources::OutOfMemory;
+use xcorr_resources::OutOfMemory;
 
 /// A result whose error is xcorr's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -15,7 +15,6 @@ mod matcher;
 mod options;
 mod peak;
 mod refine;
-mod resources;
 
 pub use ndarray;
 
@@ -32,10 +31,11 @@ pub use crate::peak::{Peak, Quality, Status, Surface};
 /// For the other crates of this workspace. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use xcorr_resources::{Buffer, Buffers, lock};
+
     pub use crate::cpu::{Probe, Resolution, Shortcut, Stage};
     pub use crate::image::filter_alone as filter;
     pub use crate::matcher::with_task;
-    pub use crate::resources::{Buffer, Buffers, lock};
 
     /// The mosaic's test against chance and its robust fit.
     pub mod mosaic {

@@ -7,7 +7,7 @@
 //!   [`Candidates`]: the cells that may be the peak, each with bounds on its score.
 //!
 //! Either way, xcorr then scores the candidates from the definition, so every backend gives the same answer. Of the
-//! crate's other folders, this one uses only those for pixels, vectors and threads.
+//! crate's other folders, this one uses only the one for pixels.
 
 mod candidates;
 mod device;

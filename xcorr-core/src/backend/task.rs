@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use ndarray::{Array2, s};
 use smallvec::{SmallVec, smallvec};
+use xcorr_resources::Parallelism;
 
 use super::candidates::Cell;
 use crate::image::{Centring, Input, Rect};
 use crate::options::Options;
-use crate::resources::Parallelism;
 
 /// A window is flat if its standard deviation is at most this share of the image's.
 pub(crate) const FLAT: f64 = 1e-6;

@@ -5,8 +5,9 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
+use xcorr_resources::lock_helping;
+
 use crate::error::Result;
-use crate::resources::lock_helping;
 
 /// A loaded array in a worker's hands.
 pub(super) enum Loaded<T> {

@@ -1,6 +1,7 @@
 //! Pairs that are loaded, and wait to be computed together.
 
 use smallvec::SmallVec;
+use xcorr_resources::catch_out_of_memory;
 
 use super::cache::Loaded;
 use super::limiter::{Need, search_bytes};
@@ -11,7 +12,6 @@ use crate::error::Result;
 use crate::image::Input;
 use crate::matcher::{GroupMatcher, InputPair};
 use crate::peak::Peak;
-use crate::resources::catch_out_of_memory;
 
 /// What a pair costs whatever its size, in pixels.
 const PAIR_OVERHEAD: usize = 1 << 10;

@@ -8,10 +8,11 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use xcorr_resources::{lock, wait_until};
+
 use crate::cpu::Cpu;
 use crate::image::{Rect, turning_margin};
 use crate::options::Options;
-use crate::resources::{lock, wait_until};
 
 /// What memory is reserved for, in the order in which a worker asks.
 #[derive(Clone, Copy)]

@@ -13,12 +13,13 @@ use std::sync::{Barrier, Mutex};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
+use xcorr_resources::{Parallelism, Threads, lock, wait_until};
+
 use super::cancel::Cancel;
 use super::limiter::{Limiter, Need, Permit};
 use crate::error::{Error, Result};
 use crate::matcher::{Card, GroupMatcher, Matcher};
 use crate::options::Options;
-use crate::resources::{Parallelism, Threads, lock, wait_until};
 
 /// How long answers and reports of progress may wait.
 const TICK: Duration = Duration::from_millis(50);

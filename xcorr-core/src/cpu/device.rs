@@ -4,6 +4,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use smallvec::SmallVec;
+use xcorr_resources::{into_inner, lock, zeros};
 use xcorr_simd::with_layout;
 
 use super::correlation::Cpu;
@@ -13,7 +14,6 @@ use super::resolution::Resolution;
 use super::{screening, unmasked};
 use crate::backend::{Candidates, Cell, Device, Effort, Task};
 use crate::error::BoxError;
-use crate::resources::{into_inner, lock, zeros};
 
 /// Small groups are gathered up to this many pixels, which still fit the cache.
 const PIXELS_PER_CALL: usize = 1 << 17;

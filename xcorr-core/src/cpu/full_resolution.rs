@@ -2,13 +2,13 @@
 
 use std::sync::Mutex;
 
+use xcorr_resources::lock;
 use xcorr_simd::with_layout;
 
 use super::correlation::Cpu;
 use super::{masked, unmasked};
 use crate::backend::{Candidates, Effort, Task};
 use crate::cpu::probe::Stage;
-use crate::resources::lock;
 
 /// Scoring this many cells directly is quicker than any transform.
 const FEW_CELLS: usize = 4;

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::{Buffer, Buffers};
 use xcorr_simd::{SimdLevel, vectorized};
 
 use super::centring::Centring;
 use super::pixel::{AsImage, ImageView, Pixel};
 use super::quantum::Quantum;
 use super::rect::Rect;
-use crate::resources::{Buffer, Buffers};
 use crate::with_rows;
 
 /// Rows are converted about this many pixels at a time, which stay in the first-level cache.

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::sync::{Arc, OnceLock};
 
 use ndarray::Array2;
+use xcorr_resources::{Threads, catch_out_of_memory, zeroed_array};
 use xcorr_simd::SimdLevel;
 
 use super::centring::{Centring, Narrowing};
@@ -16,7 +17,6 @@ use super::stats::{Stats, measure, typical_pixel};
 use crate::error::{Error, Result, Role};
 use crate::image::ImageView;
 use crate::options::Options;
-use crate::resources::{Threads, catch_out_of_memory, zeroed_array};
 use crate::with_pixels;
 
 /// Evaluates `$body` with `$rows` bound to a [`Input`]'s typed [`Rows`].

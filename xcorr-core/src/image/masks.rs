@@ -1,13 +1,13 @@
 //! Masks, which become NaN *holes* in a copy of the pixels.
 
 use ndarray::Array2;
+use xcorr_resources::zeroed_array;
 use xcorr_simd::{Real, SimdLevel};
 
 use super::pixel::{AsImage, Image, ImageView};
 use super::read::rows_of;
 use crate::error::{Error, Result, Role};
 use crate::options::Options;
-use crate::resources::zeroed_array;
 
 /// An array with a mask of the same shape, in which non-zero means valid.
 ///

@@ -1,7 +1,7 @@
 //! Arrays of pixels, and all that is done to one of them alone.
 //!
 //! A caller's array goes in, in any pixel type and with any strides. It comes out masked, filtered, checked and
-//! measured, and for a search over angles also turned. This folder may use `resources`.
+//! measured, and for a search over angles also turned. It uses no other folder.
 
 mod byte_sums;
 mod centring;

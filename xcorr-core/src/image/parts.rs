@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use xcorr_resources::Threads;
 use xcorr_simd::SimdLevel;
 
 use super::input::{Extent, Input};
@@ -11,7 +12,6 @@ use super::rect::Rect;
 use super::source::Source;
 use crate::error::{BoxError, Error, Result, Role};
 use crate::options::Options;
-use crate::resources::Threads;
 
 /// An array from which rectangles are taken: one in memory, or one that its source reads on demand.
 #[derive(Clone)]

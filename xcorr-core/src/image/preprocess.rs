@@ -1,5 +1,6 @@
 //! What the options do to an array's pixels before it is measured: masking, then filtering.
 
+use xcorr_resources::{Threads, catch_out_of_memory};
 use xcorr_simd::SimdLevel;
 
 use super::filter;
@@ -8,7 +9,6 @@ use super::pixel::{AsImage, Image, ImageView};
 use crate::error::{Error, Result, Role};
 use crate::filter::Filter;
 use crate::options::Options;
-use crate::resources::{Threads, catch_out_of_memory};
 
 /// What is known about preprocessed pixels beyond their values.
 #[derive(Clone, Copy, Debug, Default)]

@@ -5,6 +5,7 @@ use std::ops::Range;
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use smallvec::{SmallVec, smallvec};
+use xcorr_resources::Threads;
 use xcorr_simd::{SimdLevel, vectorized};
 
 use super::byte_sums::ByteSums;
@@ -13,7 +14,6 @@ use super::pixel::Pixel;
 use super::read::widen;
 use super::rect::Rect;
 use super::rows::Rows;
-use crate::resources::Threads;
 
 /// Moments of an array's valid pixels, in scaled units.
 #[derive(Clone, Copy, Debug)]

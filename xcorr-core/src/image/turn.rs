@@ -1,12 +1,12 @@
 //! Turning a template about its centre, by Catmull-Rom interpolation.
 
 use ndarray::Array2;
+use xcorr_resources::zeroed_array;
 use xcorr_simd::{Real, SimdLevel, vectorized};
 
 use super::input::Input;
 use super::pixel::{Image, ImageView};
 use super::read::rows_of;
-use crate::resources::zeroed_array;
 
 /// How far the four taps of an axis reach beyond the array, for a position up to half a pixel outside.
 const BORDER: usize = 2;
@@ -176,7 +176,7 @@ mod tests {
     use super::*;
     use crate::error::Role;
     use crate::image::AsImage;
-    use crate::resources::Threads;
+    use xcorr_resources::Threads;
 
     fn turn(pixels: &Array2<f64>, degrees: f64) -> Array2<f64> {
         turn_in_frame(pixels, degrees, turning_margin(pixels.dim(), &[degrees]))

@@ -1,5 +1,7 @@
 //! Trying a template at several angles.
 
+use xcorr_resources::Threads;
+
 use super::answer::{best_with_lesser, exact_maxima, finish, flat, search_on_cpu};
 use crate::backend::{TIE, Task};
 use crate::cpu::{Cpu, Stage};
@@ -8,7 +10,6 @@ use crate::exact::Scored;
 use crate::image::{Extent, Input, Turnable, turning_margin};
 use crate::options::Mode;
 use crate::peak::Peak;
-use crate::resources::Threads;
 
 /// The most angles that are searched at once, sharing the image's spectrum.
 const MOST_ANGLES_AT_ONCE: usize = 64;

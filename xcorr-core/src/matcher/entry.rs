@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use xcorr_resources::{Parallelism, Pools, Threads, catch_out_of_memory};
 use xcorr_simd::SimdLevel;
 
 use super::angles::AngleSearch;
@@ -17,7 +18,6 @@ use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, PartReader};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, Pools, Threads, catch_out_of_memory};
 
 const MOST_WORKERS: usize = 4096;
 

@@ -4,6 +4,7 @@ use std::sync::{Mutex, OnceLock};
 
 use ndarray::Array2;
 use smallvec::SmallVec;
+use xcorr_resources::{Parallelism, Threads, lock, zeros};
 use xcorr_simd::SimdLevel;
 
 use super::angles::AngleSearch;
@@ -18,7 +19,6 @@ use crate::exact::{Scorer, Unresolved};
 use crate::image::{AsImage, Image, Input};
 use crate::options::Options;
 use crate::peak::{Peak, Surface};
-use crate::resources::{Parallelism, Threads, lock, zeros};
 
 /// A task, and for each of its templates the place for the answer.
 type OpenTask<'a> = (Task<'a>, &'a [OnceLock<Result<Peak>>]);

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use xcorr_resources::Threads;
+
 use super::region::region;
 use crate::cpu::{Cpu, Stage};
 use crate::error::Result;
 use crate::image::{Area, Input, PartReader, Rect, turning_margin};
 use crate::options::Options;
-use crate::resources::Threads;
 
 /// The rectangles of a pair's arrays that its search needs.
 #[derive(Clone, Copy)]

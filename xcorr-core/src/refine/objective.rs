@@ -6,11 +6,11 @@
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
+use xcorr_resources::Buffer;
 use xcorr_simd::vectorized;
 
 use super::patch::Patch;
 use crate::cpu::Cpu;
-use crate::resources::Buffer;
 
 /// (down, right)
 pub(super) type Shift = [f64; 2];

@@ -1,11 +1,11 @@
 //! The pixels around a peak, in `f32`.
 
+use xcorr_resources::Buffer;
 use xcorr_simd::SimdLevel;
 
 use crate::backend::{Cell, Task};
 use crate::cpu::Cpu;
 use crate::image::{Centring, Input, Rect};
-use crate::resources::Buffer;
 
 /// The zeros before the first row.
 const LEAD: usize = 8;

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::{Buffer, Threads};
 use xcorr_simd::{Lanes, Layout, Prefetcher, load, splat, vectorized};
 
 use super::correlator::Correlator;
@@ -15,7 +16,6 @@ use crate::backend::{Tiling, numerator_error};
 use crate::cpu::Cpu;
 use crate::cpu::correlation::{Planned, Transform};
 use crate::image::Rect;
-use crate::resources::{Buffer, Threads};
 
 /// The columns that are transformed side by side take about this much, so that they stay in the second-level cache.
 const COLUMN_BYTES: usize = 128 << 10;

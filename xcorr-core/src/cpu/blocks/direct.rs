@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::Buffer;
 use xcorr_simd::{MOST_LANES, SimdLevel, vectorized};
 
 use super::correlator::Correlator;
@@ -14,7 +15,6 @@ use super::packing::Packing;
 use super::pieces::Pieces;
 use super::pixels::{PieceRun, ScaledImage};
 use crate::cpu::Cpu;
-use crate::resources::Buffer;
 
 /// The longest side of a piece. Longer sums in `f32` have wide bounds, and beyond 181 those of bytes overflow an `i32`.
 pub(super) const LONGEST_PIECE: usize = 64;

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use xcorr_resources::Buffer;
+
 use super::block_sums::BlockSums;
 use super::surface::LANES;
 use crate::backend::Task;
 use crate::image::Rect;
-use crate::resources::Buffer;
 
 /// Goes through a block's rows of shifts. Its sums are in `f64` and about the block's own mean, so their errors are
 /// about 1e-13 of the whole block's spread, which the margin's allowance for the block's condition covers many times.

@@ -1,9 +1,10 @@
 //! The two images' pixels in `f32`, on one scale for all blocks.
 
+use xcorr_resources::Buffer;
+
 use super::sums::OVERRUN;
 use crate::cpu::Cpu;
 use crate::image::{Centring, ImageView, Input, Rect};
-use crate::resources::Buffer;
 
 /// Centred on this, `u8` pixels fit an `i8`.
 pub(super) const MID_GREY: u8 = 128;

@@ -3,10 +3,10 @@
 //! No sum in this folder slides by subtracting what has left it. So its rounding error depends only on its own terms,
 //! and a NaN spoils only the sums that it is part of.
 
+use xcorr_resources::Buffer;
 use xcorr_simd::{SimdLevel, vectorized};
 
 use crate::cpu::Cpu;
-use crate::resources::Buffer;
 
 /// How many values a vector may read or write beyond the end of a row or an array.
 pub(super) const OVERRUN: usize = 16;

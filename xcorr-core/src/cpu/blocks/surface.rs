@@ -1,7 +1,8 @@
 //! A block's approximate scores at every shift.
 
+use xcorr_resources::Buffer;
+
 use crate::cpu::Cpu;
-use crate::resources::Buffer;
 
 pub(super) const LANES: usize = 8;
 

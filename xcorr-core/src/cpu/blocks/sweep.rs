@@ -2,6 +2,7 @@
 
 use std::ops::{ControlFlow, Range};
 
+use xcorr_resources::Buffer;
 use xcorr_simd::with_layout;
 
 use super::block_sums::BlockSums;
@@ -15,7 +16,6 @@ use super::surface::ScoreSurface;
 use super::windows::Windows;
 use crate::cpu::Cpu;
 use crate::image::{Input, Rect};
-use crate::resources::Buffer;
 
 /// A rectangle of blocks, with the pixels of both images that they need. Neither image is constant.
 #[derive(Clone, Copy)]

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use ndarray::{Array2, s};
 use num_complex::Complex;
+use xcorr_resources::{Parallelism, Threads};
 use xcorr_simd::{Real, SimdLevel};
 
 use super::plan::Method;
@@ -16,7 +17,6 @@ use crate::cpu::Cpu;
 use crate::error::Role;
 use crate::image::{AsImage, Image, Input, Rect};
 use crate::options::Options;
-use crate::resources::{Parallelism, Threads};
 
 /// The discrete Fourier transform by its definition, as this crate has no faster one.
 struct PlainDft(Vec<Complex<f64>>);

@@ -5,13 +5,13 @@
 //! neighbouring runs give runs four times as long.
 
 use fearless_simd::prelude::*;
+use xcorr_resources::Buffer;
 use xcorr_simd::{MOST_LANES, SimdLevel, vectorized};
 
 use super::pixels::{PixelRows, ScaledImage};
 use super::sums::{Ring, add_up};
 use crate::cpu::Cpu;
 use crate::image::Rect;
-use crate::resources::Buffer;
 
 /// Stands in for a spread that is lower, or negative by rounding. It is far below any that is accepted.
 pub(super) const LEAST_SPREAD: f32 = 1e-30;

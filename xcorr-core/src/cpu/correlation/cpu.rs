@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
+use xcorr_resources::{Buffers, Threads};
 use xcorr_simd::{SimdLevel, Wrap};
 
 use super::plans::{LanePlan, Planned, Plans};
@@ -10,7 +11,6 @@ use super::transform::Transform;
 use crate::backend::{FftBackend, Tiling, TilingProblem};
 use crate::cpu::history::ScreeningHistory;
 use crate::cpu::probe::{Probe, Shortcut, Stage, StageGuard};
-use crate::resources::{Buffers, Threads};
 
 /// The most that one worker holds in tiles and spectra, unless a memory limit says less or a template needs more.
 const WORK_BYTES: usize = 256 << 20;

@@ -3,9 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use xcorr_resources::Buffer;
 use xcorr_simd::{Lanes, Layout};
-
-use crate::resources::Buffer;
 
 /// What will become of a tile, which decides how it is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

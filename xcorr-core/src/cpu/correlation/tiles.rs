@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use xcorr_resources::Threads;
 use xcorr_simd::Layout;
 
 use super::cpu::Cpu;
@@ -10,7 +11,6 @@ use super::plans::Planned;
 use super::transform::Transform;
 use crate::backend::{Task, Tiling, TilingProblem};
 use crate::image::Rect;
-use crate::resources::Threads;
 
 /// The sizes of a correlation of one image with templates of one shape.
 #[derive(Clone, Copy)]

@@ -12,13 +12,13 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use ndarray::ArrayViewMut2;
+use xcorr_resources::{Buffer, Buffers, Threads, into_inner, lock};
 use xcorr_simd::{Lanes, Layout, Prefetcher, SimdLevel, transpose, vectorized};
 
 use super::operand::{Bands, Operand, Spectrum, Usage};
 use super::plans::LanePlan;
 use crate::backend::numerator_error;
 use crate::image::Rect;
-use crate::resources::{Buffer, Buffers, Threads, into_inner, lock};
 
 /// Strips are filled this many bytes at a time, so that they are still in cache for their transforms.
 const FILL_BYTES: usize = 320 << 10;

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use xcorr_resources::{Buffer, split};
 use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, vectorized};
 
 use super::largest_overlap::overlap_on_axis;
@@ -12,7 +13,6 @@ use crate::backend::{Effort, Task};
 use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles, load};
 use crate::cpu::probe::Stage;
 use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
-use crate::resources::{Buffer, split};
 
 /// The two sides' strips, their product, and the finished sums; the strips are gone by then.
 const ARRAYS: usize = 3;

@@ -2,12 +2,13 @@
 
 use std::sync::Mutex;
 
+use xcorr_resources::lock;
+
 use super::largest_overlap::cells_that_may_count;
 use super::scores::{BORDERLINE, Sink, ZERO_BY_DEFINITION};
 use super::{by_transforms, rectangles};
 use crate::backend::{Candidates, Cell, Task};
 use crate::cpu::correlation::{Cpu, Planned};
-use crate::resources::lock;
 
 /// Adds to each template's candidates those of the task's region.
 pub(crate) fn search<L: Planned>(cpu: &Cpu, task: &Task<'_>, found: &[Mutex<Candidates>]) {

@@ -10,6 +10,7 @@
 //! if every position is a node. Each side's spread is at least that of its squares that the other side covers at every
 //! position.
 
+use xcorr_resources::Buffer;
 use xcorr_simd::{MOST_LANES, vectorized};
 
 use super::patches::Patches;
@@ -19,7 +20,6 @@ use crate::backend::Task;
 use crate::cpu::correlation::Cpu;
 use crate::cpu::resolution::Resolution;
 use crate::image::Rect;
-use crate::resources::Buffer;
 
 /// Covers the rounding of the last steps, which are in `f32`.
 const WIDENING: f32 = 1.0 + 1e-5;

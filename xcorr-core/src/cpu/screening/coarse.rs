@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::{Buffer, into_inner, lock};
 use xcorr_simd::{Lanes, Layout, MOST_LANES, splat, vectorized, with_layout};
 
 use super::patches::Patches;
@@ -16,7 +17,6 @@ use crate::cpu::correlation::{Cpu, Placement, Planned, Sizes, Tiles, load};
 use crate::cpu::probe::Stage;
 use crate::cpu::resolution::Resolution;
 use crate::image::{Centring, ImageView, Rect};
-use crate::resources::{Buffer, into_inner, lock};
 
 /// A tile's spectrum and a product, beside a template's spectrum.
 const ARRAYS: usize = 3;

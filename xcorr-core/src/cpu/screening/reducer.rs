@@ -3,12 +3,12 @@
 use std::sync::Mutex;
 
 use ndarray::{ArrayView2, s};
+use xcorr_resources::{Buffer, Threads, lock};
 use xcorr_simd::{MOST_LANES, vectorized};
 
 use super::haar::{add_gradients, halve, sum_runs, zero_holes};
 use crate::cpu::correlation::Cpu;
 use crate::image::{Centring, ImageView, Input, Narrowing, Rect};
-use crate::resources::{Buffer, Threads, lock};
 
 /// The array at one reduction.
 pub(super) struct Level {

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use xcorr_resources::{Buffer, Threads};
 use xcorr_simd::{MOST_LANES, Real, vectorized};
 
 use super::haar::BlockEnergies;
@@ -12,7 +13,6 @@ use crate::backend::Task;
 use crate::cpu::correlation::Cpu;
 use crate::cpu::resolution::place_of_side;
 use crate::image::{Centring, ImageView, Input, Narrowing, Rect};
-use crate::resources::{Buffer, Threads};
 
 /// ρ. Each energy is widened by this share of the squares it comes from, which covers all rounding in `f32`.
 pub(super) const ROUNDING: f64 = 2e-5;

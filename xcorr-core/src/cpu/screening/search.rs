@@ -8,6 +8,7 @@
 use std::sync::Mutex;
 
 use ndarray::Array2;
+use xcorr_resources::{Threads, lock};
 
 use super::bound::Pairing;
 use super::coarse::patch_maxima;
@@ -24,7 +25,6 @@ use crate::cpu::probe::{Shortcut, Stage};
 use crate::cpu::resolution::Resolution::{self, Full, Half, HalfAtEveryPhase, Quarter};
 use crate::cpu::resolution::place_of_side;
 use crate::image::Rect;
-use crate::resources::{Threads, lock};
 
 /// A reduction that loses more of a template's norm than this leaves too little to find the peak by.
 const MOST_DETAIL_NORM: f64 = 0.72;

@@ -2,12 +2,13 @@
 
 use std::sync::Mutex;
 
+use xcorr_resources::{into_inner, lock};
+
 use super::template::{Screened, Setting, Step};
 use crate::backend::{Candidates, Cell, Task};
 use crate::cpu::correlation::Cpu;
 use crate::cpu::full_resolution;
 use crate::image::Rect;
-use crate::resources::{into_inner, lock};
 
 /// An estimate lacks the details and lies off the peak, so the peak is about this much higher.
 const PEAK_OVER_ESTIMATE: f64 = 1.1;

@@ -1,9 +1,9 @@
 //! Summed-area tables, which give the sum over any rectangle from four of their entries.
 
 use fearless_simd::prelude::*;
+use xcorr_resources::{Buffer, Buffers};
 
 use super::staircase::Staircase;
-use crate::resources::{Buffer, Buffers};
 
 /// Each row is extended by this many entries on both sides, which is the longest vector of `f64`.
 const PADDING: usize = 8;

@@ -1,5 +1,7 @@
 //! One template on its way through screening: its bounds so far, and the choice of what to do next.
 
+use xcorr_resources::Buffers;
+
 use super::bound::Bounds;
 use super::costs::Costs;
 use super::cover::Cover;
@@ -8,7 +10,6 @@ use super::reduction::Reduction;
 use crate::cpu::resolution::Resolution;
 use crate::cpu::resolution::place_of_side;
 use crate::image::Rect;
-use crate::resources::Buffers;
 
 /// A seed takes in the patches up to this far from its best one that are likely to need a search anyway.
 const SEED_REACH: usize = 8;

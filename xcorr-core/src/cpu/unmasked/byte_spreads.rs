@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::Buffers;
 use xcorr_simd::{Layout, MOST_LANES, SimdLevel, WIDE_ROW, vectorized};
 
 use super::window_sums::Windows;
 use crate::image::{Pixel, last_bytes};
-use crate::resources::Buffers;
 
 /// The largest window whose sum of squares fits an `i32`.
 const MOST_PIXELS: usize = i32::MAX as usize / (255 * 255);

@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use xcorr_resources::lock;
 use xcorr_simd::vectorized;
 
 use super::local_maxima::LocalMaxima;
@@ -9,7 +10,6 @@ use super::sweep::sweep;
 use crate::backend::{Candidates, Cell, Task};
 use crate::cpu::correlation::{Cpu, Planned};
 use crate::cpu::probe::Stage;
-use crate::resources::lock;
 
 /// Adds to each template's candidates those of the task's region.
 pub(crate) fn search<L: Planned>(cpu: &Cpu, task: &Task<'_>, found: &[Mutex<Candidates>]) {

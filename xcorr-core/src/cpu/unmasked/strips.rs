@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
+use xcorr_resources::Buffer;
 use xcorr_simd::{Lanes, Layout};
 
 use super::local_maxima::StripInContext;
@@ -10,7 +11,6 @@ use super::scan::Strip;
 use super::window_norms::InverseNorms;
 use crate::cpu::correlation::{Product, Transform};
 use crate::image::Rect;
-use crate::resources::Buffer;
 
 /// Neighbouring strips of one surface, not yet computed.
 pub(super) struct StripRun<'a, L: Layout> {

@@ -8,13 +8,13 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use fearless_simd::prelude::*;
+use xcorr_resources::{Buffer, into_inner, lock, split};
 use xcorr_simd::{Layout, Real, inverse_sqrt, load, splat, vectorized};
 
 use super::byte_spreads;
 use super::window_sums::{DRIFT_FREE_ERROR, KNOWN_FLAT, Summation, Windows, spreads};
 use crate::cpu::correlation::Transform;
 use crate::image::Rect;
-use crate::resources::{Buffer, into_inner, lock, split};
 
 /// Each unsure window may have to be scored directly, so with more than this many, better sums are cheaper.
 const MOST_UNSURE: usize = 8;

@@ -5,10 +5,10 @@
 
 use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
+use xcorr_resources::Buffers;
 use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, WIDE_ROW, prefetch, vectorized};
 
 use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
-use crate::resources::Buffers;
 
 /// Stored for a cell that is known to be flat, or is no cell.
 pub(super) const KNOWN_FLAT: f64 = -1.0;

@@ -3,7 +3,7 @@
 //! An array is filtered in tiles that fit the cache. Each tile passes through the whole chain in `f64`, so that a large
 //! offset costs no precision, and is rounded once at the end. Every pixel is computed by the same operations in the
 //! same order, and never with a fused multiply-add. Its bits therefore do not depend on the tile, the thread or the
-//! instruction set. This folder may use `simd`, `resources`, and the pixel types and rectangles of `image`.
+//! instruction set. This folder may use the pixel types and rectangles of `image`.
 
 mod gaussian;
 mod median;
@@ -12,6 +12,7 @@ mod patch;
 mod tests;
 
 use ndarray::Array2;
+use xcorr_resources::{Threads, zeroed_array};
 use xcorr_simd::SimdLevel;
 
 use self::gaussian::GaussianFilter;
@@ -20,7 +21,6 @@ use self::patch::{Patch, Workspace};
 use super::pixel::ImageView;
 use super::rect::Rect;
 use crate::filter::Filter;
-use crate::resources::{Threads, zeroed_array};
 
 /// The (rows, columns) of a tile, unless the filters are so wide that its margin would outweigh it.
 const TILE: (usize, usize) = (96, 256);

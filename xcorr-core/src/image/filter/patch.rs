@@ -1,11 +1,11 @@
 //! Rectangles of `f64` pixels, which the filters read and write.
 
 use ndarray::{ArrayView2, ShapeBuilder};
+use xcorr_resources::zeros;
 use xcorr_simd::{F64x4, Lanes, SimdLevel, vectorized};
 
 use crate::image::pixel::{ImageView, Pixel};
 use crate::image::rect::Rect;
-use crate::resources::zeros;
 
 /// The filters compute up to this many neighbours in a row at once. Rows are padded so that they always can.
 pub(super) const RUN: usize = 32;

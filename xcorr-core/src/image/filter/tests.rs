@@ -1,12 +1,12 @@
 //! The filters against their definitions, and the properties that search windows and masks rely on.
 
 use ndarray::{Array2, s};
+use xcorr_resources::Threads;
 use xcorr_simd::SimdLevel;
 
 use super::{apply, margin};
 use crate::filter::Filter::{self, Dog, Gauss, Log, Median};
 use crate::image::pixel::AsImage;
-use crate::resources::Threads;
 
 const CHAINS: [&[Filter]; 6] =
     [&[Gauss(1.3)], &[Log(2.0)], &[Dog(1.0, 2.5)], &[Median(3)], &[Median(5), Dog(2.0, 0.7)], &[Gauss(0.6), Median(3)]];

@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use xcorr_resources::catch_out_of_memory;
+
 use super::block::Block;
 use super::job::{Excerpts, Job};
 use super::search::BlockSearch;
@@ -11,7 +13,6 @@ use crate::error::Error;
 use crate::image::Input;
 use crate::matcher::GroupMatcher;
 use crate::options::Options;
-use crate::resources::catch_out_of_memory;
 
 /// A block that has something to match, with its search area.
 struct BlockPair<'a> {

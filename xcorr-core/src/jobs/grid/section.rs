@@ -1,10 +1,11 @@
 //! One of a grid's two images, read a rectangle at a time.
 
+use xcorr_resources::Threads;
+
 use crate::cpu::Cpu;
 use crate::error::{Error, Result, Role};
 use crate::image::{Image, Input, PartReader, Rect, Source};
 use crate::options::Options;
-use crate::resources::Threads;
 
 /// An image in memory is checked this many pixels at a time.
 const PIXELS_PER_CHECK: usize = 1 << 20;

@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use xcorr_resources::catch_out_of_memory;
+
 use super::block::Block;
 use super::job::{Excerpts, Job};
 use super::layout::Panel;
@@ -10,7 +12,6 @@ use crate::batch::Worker;
 use crate::cpu::Cpu;
 use crate::cpu::blocks::{BlockGrid, BlockSizes, BlockSums, SharingPlan};
 use crate::matcher::{GroupMatcher, answer};
-use crate::resources::catch_out_of_memory;
 
 impl Job<'_> {
     /// How to search `shape` rows and columns of blocks together, if that is possible and quicker for `wanted` ones.

@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Zip, s};
 use rayon::prelude::*;
+use xcorr_resources::Threads;
 use xcorr_simd::SimdLevel;
 
 use super::layout::{Layout, Pair};
@@ -19,7 +20,6 @@ use crate::error::{BoxError, Error, Result, Role};
 use crate::image::filter::margin;
 use crate::image::{AsImage, Image, ImageView, Masked, PartReader, Rect, Source, load_whole};
 use crate::options::Options;
-use crate::resources::Threads;
 
 /// The background is the mean of this many pixels to either side, or more under a wide filter.
 const LEAST_BACKGROUND_REACH: usize = 12;

@@ -18,25 +18,25 @@ pub(super) fn out_of_memory<T>(len: usize) -> ! {
 }
 
 /// Runs `work`, and gives an error if one of the allocations here fails in it.
-pub(crate) fn catch_out_of_memory<T>(work: impl FnOnce() -> T) -> Result<T, OutOfMemory> {
+pub fn catch_out_of_memory<T>(work: impl FnOnce() -> T) -> Result<T, OutOfMemory> {
     catch_unwind(AssertUnwindSafe(work))
         .map_err(|payload| *payload.downcast().unwrap_or_else(|panic| resume_unwind(panic)))
 }
 
 /// A vector of zeros, for one that may be as large as an image.
-pub(crate) fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
+pub fn zeros<T: Zeroable>(len: usize) -> Vec<T> {
     bytemuck::try_zeroed_vec(len).unwrap_or_else(|()| out_of_memory::<T>(len))
 }
 
 /// Likewise for an array.
-pub(crate) fn zeroed_array<T: Zeroable>(shape: (usize, usize)) -> Array2<T> {
+pub fn zeroed_array<T: Zeroable>(shape: (usize, usize)) -> Array2<T> {
     Array2::from_shape_vec(shape, zeros(shape.0.saturating_mul(shape.1))).expect("it has that many values")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::resources::Buffers;
+    use crate::Buffers;
 
     #[test]
     fn a_failure_in_a_join_is_an_error_and_a_panic_stays_one() {

@@ -13,12 +13,14 @@ pub struct Threads(pub usize);
 /// The threads at a task's disposal.
 #[derive(Clone, Copy, Debug)]
 pub struct Parallelism {
+    /// All of them.
     pub threads: Threads,
     /// How many of them are likely to have nothing else to do.
     pub idle_threads: usize,
 }
 
 impl Parallelism {
+    /// One thread.
     pub const ALONE: Self = Self { threads: Threads::ONE, idle_threads: 1 };
 }
 
@@ -30,11 +32,13 @@ impl Threads {
     pub const ONE: Self = Self(1);
 
     /// As many of the threads as work on `pixels` pixels can keep busy.
-    pub(crate) fn for_pixels(self, pixels: usize) -> Self {
+    #[inline]
+    pub fn for_pixels(self, pixels: usize) -> Self {
         Self(self.0.min(pixels / (2 * GRAIN)).max(1))
     }
 
-    pub(crate) fn join<A: Send, B: Send>(self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+    /// Runs both, side by side if there are threads for that.
+    pub fn join<A: Send, B: Send>(self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
         if self.0 <= 1 {
             return (a(), b());
         }
@@ -49,13 +53,13 @@ impl Threads {
     }
 
     /// Calls `work` for every index below `count`.
-    pub(crate) fn each(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
+    pub fn each(self, count: usize, work: &(dyn Fn(usize) + Sync)) {
         let parts = if self.0 > 1 { count } else { 1 };
         split::<()>(parts, 0..count, &mut [], 0, &|range, _| range.for_each(work));
     }
 
     /// What `make` gives for every index below `count`, in order.
-    pub(crate) fn map<T: Send>(self, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
+    pub fn map<T: Send>(self, count: usize, make: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
         let (mut slots, mut made) = (Vec::new(), Vec::with_capacity(count));
         if self.0 > 1 {
             slots.resize_with(count, || None);
@@ -70,17 +74,17 @@ impl Threads {
     }
 
     /// Calls `work` on ranges that cover `0..count`.
-    pub(crate) fn ranges(self, count: usize, work: &(dyn Fn(Range<usize>) + Sync)) {
+    pub fn ranges(self, count: usize, work: &(dyn Fn(Range<usize>) + Sync)) {
         split::<()>(self.parts(), 0..count, &mut [], 0, &|range, _| work(range));
     }
 
     /// Calls `work` on runs of whole units of `data`, each with its units' indices.
-    pub(crate) fn units<T: Send>(self, data: &mut [T], unit: usize, work: Work<'_, T>) {
+    pub fn units<T: Send>(self, data: &mut [T], unit: usize, work: Work<'_, T>) {
         split(self.parts(), 0..data.len() / unit, data, unit, work);
     }
 
     /// Calls `work` on runs of whole units of an array's columns, each with its first column.
-    pub(crate) fn columns<T: Send>(self, mut array: ArrayViewMut2<'_, T>, unit: usize, work: ColumnWork<'_, T>) {
+    pub fn columns<T: Send>(self, mut array: ArrayViewMut2<'_, T>, unit: usize, work: ColumnWork<'_, T>) {
         if self == Self::ONE {
             return work(0, array);
         }
@@ -97,7 +101,7 @@ type ColumnWork<'a, T> = &'a (dyn Fn(usize, ArrayViewMut2<'_, T>) + Sync);
 type Work<'a, T> = &'a (dyn Fn(Range<usize>, &mut [T]) + Sync);
 
 /// Runs `work` on up to `parts` runs of `units`. More than one part needs a pool.
-pub(crate) fn split<T: Send>(parts: usize, units: Range<usize>, data: &mut [T], unit: usize, work: Work<'_, T>) {
+pub fn split<T: Send>(parts: usize, units: Range<usize>, data: &mut [T], unit: usize, work: Work<'_, T>) {
     let parts = parts.min(units.len());
     if parts <= 1 {
         return work(units, data);
@@ -114,7 +118,7 @@ fn join(a: &mut (dyn FnMut() + Send), b: &mut (dyn FnMut() + Send)) {
 }
 
 /// Waits on a thread of the pool, and meanwhile helps the other threads with their loops.
-pub(crate) fn wait_until(mut is_ready: impl FnMut() -> bool) {
+pub fn wait_until(mut is_ready: impl FnMut() -> bool) {
     let mut idle_rounds = 0;
     while !is_ready() {
         idle_rounds = if rayon::yield_now() == Some(rayon::Yield::Executed) { 0 } else { idle_rounds + 1 };
@@ -128,7 +132,7 @@ pub(crate) fn wait_until(mut is_ready: impl FnMut() -> bool) {
 }
 
 /// Like [`lock`], for a mutex whose holder may have loops to help with.
-pub(crate) fn lock_helping<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock_helping<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     loop {
         match mutex.try_lock() {
             Ok(guard) => return guard,
@@ -143,6 +147,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(crate) fn into_inner<T>(mutex: Mutex<T>) -> T {
+/// A mutex's value, poisoned or not.
+pub fn into_inner<T>(mutex: Mutex<T>) -> T {
     mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
 }

@@ -7,14 +7,14 @@ use std::sync::{Arc, Mutex};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::threads::lock;
+use crate::threads::lock;
 
 /// The error says why threads cannot be started.
 type Result<T> = std::result::Result<T, String>;
 
 /// Keeps one pool from call to call, and starts others while that one is taken.
 #[derive(Default)]
-pub(crate) struct Pools {
+pub struct Pools {
     /// With the id of the process that started it, since threads do not survive a fork.
     kept: Mutex<Option<(u32, Arc<ThreadPool>)>>,
     /// Each running job holds a clone, which counts them.

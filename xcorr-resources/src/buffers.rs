@@ -8,9 +8,9 @@ use std::sync::{Arc, Mutex};
 use bytemuck::{Pod, Zeroable};
 use xcorr_simd::{F32x8, Lanes};
 
-use super::allocation::out_of_memory;
-use super::arena::{Arenas, Lot};
-use super::threads::lock;
+use crate::allocation::out_of_memory;
+use crate::arena::{Arenas, Lot};
+use crate::threads::lock;
 
 /// Smaller blocks come from the heap, so that a job on small arrays takes no huge page.
 const LEAST_ARENA_BYTES: usize = 128 << 10;
