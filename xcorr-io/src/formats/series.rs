@@ -146,6 +146,14 @@ impl Series {
         before.iter().rfind(|run| run.planes.contains(&plane)).map(|run| (run, plane - run.planes.start))
     }
 
+    /// Cuts the runs in `file` down to the number of planes that it has `stored` from their start on.
+    pub fn cut_runs(&mut self, file: &Path, stored: impl Fn(Start) -> usize) {
+        for run in self.runs.iter_mut().filter(|run| *run.file == *file) {
+            run.planes.end = run.planes.start + run.planes.len().min(stored(run.start));
+        }
+        self.runs.retain(|run| !run.planes.is_empty());
+    }
+
     /// The least part of the series that has all its planes in the files that `keeps` accepts, if there are any.
     ///
     /// This also cuts off the time points that a stopped acquisition never reached.

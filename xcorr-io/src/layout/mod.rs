@@ -11,6 +11,8 @@ mod tile;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use xcorr_register::Stack;
+
 use self::names::TileFolder;
 use self::tile::Tile;
 use crate::error::{FileError, Result, refuse};
@@ -101,13 +103,18 @@ impl Stacks {
                 refuse!("there are {} positions for {} tiles", positions.len(), self.len());
             }
             let names = names::seen_from(path, &self.folder, self.entries.iter().map(|entry| entry.file.as_path()))?;
-            let mut tiles = Vec::new();
-            for ((entry, name), &position) in self.entries.iter().zip(names).zip(positions) {
-                let is_placed = position.0.is_finite() && position.1.is_finite();
-                tiles.extend(is_placed.then_some(Tile { name, part: entry.part, position, line: 0 }));
-            }
             let has_extension =
                 |wanted: &str| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(wanted));
+            // Once one tile has a series, Fiji wants one for each. That of a plain stack would be read as a page.
+            let needs_series = has_extension("txt") && self.entries.iter().any(|entry| entry.part.is_some());
+            let mut tiles = Vec::new();
+            for (tile, (name, &position)) in names.into_iter().zip(positions).enumerate() {
+                let is_series =
+                    || self.get(tile).is_ok_and(|stack| stack.has_named_axes() || stack.description().depths == 1);
+                let part = self.entries[tile].part.or((needs_series && is_series()).then_some(Part::Series(0)));
+                let is_placed = position.0.is_finite() && position.1.is_finite();
+                tiles.extend(is_placed.then_some(Tile { name, part, position, line: 0 }));
+            }
             if !has_extension("txt") {
                 let separator = if has_extension("tsv") { b'\t' } else { b',' };
                 return Ok(std::fs::write(path, table::format(&tiles, separator)?)?);

@@ -8,8 +8,8 @@ use xcorr_register::Stack;
 
 use super::open_files::OpenFiles;
 use super::{Entry, FileStack, Part, Stacks, label};
-use crate::error::{FileError, cause};
-use crate::formats::{self, Series};
+use crate::error::{FileError, Result, cause, refuse};
+use crate::formats::{self, Axis, Series};
 use crate::pixels::{Pool, no_such_channel};
 use crate::settings::ReadSettings;
 
@@ -91,20 +91,30 @@ impl Finder {
 
     /// Adds an entry. `name` is that of its file.
     pub fn add(&mut self, name: &str, file: PathBuf, part: Option<Part>, series: Result<Series, FileError>) {
-        let stack = series.and_then(|series| FileStack::new(&file, series, self.files())).and_then(|stack| {
-            match (self.channel(), stack.description().channels) {
-                (Some(channel), count @ 2..) if channel >= count => Err(no_such_channel(channel, count).in_file(&file)),
-                _ => Ok(stack),
-            }
-        });
+        let stack = series.and_then(|series| FileStack::new(&file, series, self.files()));
+        let stack = stack.and_then(|stack| self.check_channel(stack).map_err(|cause| cause.in_file(&file)));
         if let Ok(stack) = &stack {
             let others = stack.series().runs().iter().map(|run| &run.file).filter(|other| ***other != *file);
             self.stacks.inputs.extend(others.cloned());
             self.stacks.inputs.dedup();
-            self.files().warnings.note_channels(stack.description().channels > 1);
         }
         self.stacks.names.push(label(name, part));
         self.stacks.entries.push(Entry { file, part, stack });
+    }
+
+    /// Fails unless the chosen channel of the files is the one that a job would measure on in this stack.
+    fn check_channel(&self, stack: FileStack) -> Result<FileStack> {
+        let (series, count) = (stack.series(), stack.description().channels);
+        let (first, (_, stored_planes)) = (series.first(Axis::Channel), series.stride_and_len(Axis::Channel));
+        let lacks_some = series.len(Axis::Channel) < stored_planes;
+        self.files().warnings.note_channels(count > 1 || lacks_some);
+        match self.channel() {
+            Some(channel) if lacks_some && !(first == 0 && channel < count) && (count, first) != (1, channel) => {
+                refuse!("channel {channel}, or one before it, is in a file of its set that is missing or was not given")
+            }
+            Some(channel) if count > 1 && channel >= count => Err(no_such_channel(channel, count)),
+            _ => Ok(stack),
+        }
     }
 
     pub fn finish(self) -> Result<Stacks, FileError> {

@@ -47,13 +47,16 @@ fn find(
     let own = || set.iter().filter(|series| series.has_planes_in(file) && !finder.is_thumbnail(series));
     let only_own = || own().next().filter(|_| own().nth(1).is_none());
     let is_named = set.iter().any(|series| series.is_named);
+    let is_whole = wholes.contains(file);
     let (part, series) = match part {
-        Some(Part::SeriesOrPage(number)) => match only_own() {
-            // Fiji's own layouts give the series 0 for a file that is one tile.
-            Some(series) if number == 0 && is_named && wholes.contains(file) => (Some(Part::Series(0)), Some(series)),
-            _ if is_named && set.len() > 1 => (Some(Part::Series(number)), set.get(number)),
-            _ => return Ok((Some(Part::Page(number)), one_page(finder, file, number)?)),
-        },
+        // Fiji's own layouts give the series 0 for a file that is one tile.
+        Some(first) if first.number() == 0 && is_named && is_whole && only_own().is_some() => {
+            (Some(Part::Series(0)), only_own())
+        }
+        Some(Part::SeriesOrPage(number)) if is_named && set.len() > 1 => (Some(Part::Series(number)), set.get(number)),
+        Some(Part::SeriesOrPage(page)) => return Ok((Some(Part::Page(page)), one_page(finder, file, page)?)),
+        // A table's column of this name may be the user's own note.
+        Some(_) if is_whole && set.len() == 1 => (None, set.first()),
         Some(series) => (part, set.get(series.number())),
         None if only_own().is_some() => (None, only_own()),
         None if set.len() == 1 => (None, set.first()),
@@ -65,9 +68,13 @@ fn find(
     let number = part.map_or(0, Part::number);
     let missing = || cause!("there is no series {number}: it has {}, counted from 0", set.len()).in_file(file);
     let series = series.ok_or_else(missing)?;
-    // Metadata may take tiles for the depths or time points of one image. Another row's file is not part of this one.
-    let keeps = |other: &Path| other == file || !series.has_planes_in(file) || !wholes.contains(other);
-    let series = finder.available(series, keeps);
+    // Metadata may take tiles for the depths or time points of one image. Each tile is then its own file alone.
+    let has_other_tiles = series.runs().iter().any(|run| *run.file != *file && wholes.contains(&*run.file));
+    let series = if has_other_tiles && series.has_planes_in(file) {
+        series.within(|other| other == file)
+    } else {
+        finder.available(series, |_| true)
+    };
     Ok((part, series.ok_or_else(|| cause!("the files of its series {number} are missing").in_file(file))?))
 }
 

@@ -126,7 +126,7 @@ impl<'a> Set<'a> {
     }
 
     fn find(&mut self, member: Member<'a>) -> PathBuf {
-        if member == Member::default() {
+        if member == Member::default() && !(self.is_one_file && self.opened.is_some()) {
             return self.holder.to_owned();
         }
         let named = member.name.map(|name| beside(self.holder, name));

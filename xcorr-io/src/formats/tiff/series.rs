@@ -33,14 +33,30 @@ impl Tiff {
 
     /// The series of this file and of its set.
     pub(super) fn all_series(&self, path: &Path) -> Result<Vec<Series>> {
-        let (described, planes) = (self.described_series(path, true)?, self.stored.list.len());
+        let planes = self.stored.list.len();
+        let mut described = self.described_series(path, true).or_else(|cause| match planes {
+            1 => Ok(Vec::new()),
+            _ => Err(cause),
+        })?;
+        // An acquisition may have been stopped, and a page may have been saved with the description of its stack.
+        let stored = |start| match self.page_at(start) {
+            Some(page) => planes.saturating_sub(page),
+            // A run of several planes that starts at a thumbnail must fail, and not shrink to that thumbnail.
+            None => {
+                if self.is_reduced(start) {
+                    usize::MAX
+                } else {
+                    0
+                }
+            }
+        };
+        described.iter_mut().for_each(|series| series.cut_runs(path, stored));
         if !described.is_empty() && !described.iter().any(|series| series.has_planes_in(path)) {
             if planes > 1 {
                 refuse!("{UNKNOWN_MEMBER}");
             }
-            return Ok(vec![Series::plain(path, 0..1)]);
+            described.clear();
         }
-        // A page that was saved with the description of its stack is still one page.
         let is_excerpt = planes == 1 && self.imagej.is_none() && !self.stored.arrays.is_empty();
         let mut set = Vec::new();
         if described.iter().any(|series| series.is_named) && !is_excerpt {
