@@ -7,7 +7,7 @@ use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::mutated;
 use xcorr_core::ndarray::{Array2, Array3};
 use xcorr_core::{AsImage, Source};
-use xcorr_io::{Layout, Pool, ReadSettings, write_npy};
+use xcorr_io::{Layout, Pool, ReadSettings, Stacks, WarningKind, write_npy};
 
 const NAMES: [&str; 3] = ["tile 0.npy", "=Größe,1.npy", "sub/t2.npy"];
 /// Each tile's index in `NAMES` and its (y, x).
@@ -117,6 +117,31 @@ fn written_positions_are_a_layout_wherever_they_are_put() {
     let written = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
     assert!(written("a.txt").contains("\ndim = 2\n\ntile 0.npy; ; (-7.0000, 0.1250)\n"));
     assert!(written("a.csv").starts_with("file,y,x\ntile 0.npy,0.1250,-7.0000\n\"./=Größe,1.npy\","));
+}
+
+#[test]
+fn the_positions_of_a_folder_are_a_layout_without_the_tiles_that_have_none() {
+    let folder = folder();
+    let (written, stack) = (folder.path().join("sub/a.txt"), folder.path().join("stack.npy"));
+    let found = Stacks::open_except(folder.path(), ReadSettings::default(), Pool::default(), &[&stack]).unwrap();
+    assert_eq!(found.names(), ["=Größe,1.npy", "tile 0.npy"]);
+    found.write_positions(&written, &[(f64::NAN, f64::NAN), (2.0, 3.0)]).unwrap();
+    assert_eq!(tiles(&open(&written).unwrap()), [(0, (2.0, 3.0))]);
+    assert!(found.warnings().is_empty());
+
+    let pages = Stacks::open(&stack, ReadSettings::default(), Pool::default()).unwrap().with_pages_as_tiles();
+    pages.write_positions(&written, &TILES.map(|(_, position)| position)).unwrap();
+    assert_eq!(tiles(&open(&written).unwrap()), TILES);
+    assert_eq!(pages.warnings()[0].kind(), WarningKind::PagesInFiji);
+}
+
+#[test]
+fn absolute_names_are_written_as_relative_ones() {
+    let (folder, elsewhere) = (folder(), tempfile::tempdir().unwrap());
+    let text = format!("dim = 2\n{}; ; (0, 0)\n", folder.path().join("sub/t2.npy").display());
+    let written = folder.path().join("a.txt");
+    read(&elsewhere, text.as_bytes()).unwrap().write_positions(&written, &[(0.0, 0.0)]).unwrap();
+    assert!(std::fs::read_to_string(written).unwrap().contains("\nsub/t2.npy; ; ("));
 }
 
 #[test]

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 import zarr
 from dask.utils import key_split
 from distributed import Client, LocalCluster
@@ -38,6 +39,16 @@ def test_workers_read_paths_and_give_the_local_result(client, job, tmp_path):
     with pytest.raises(LookupError, match=r"pair 6 \(image 7"):
         xcorr.dask.batch(client, paths, templates, pairs, pairs_per_task=1)
     assert len(xcorr.dask.batch(client, paths, templates, [])["peak"]) == 0
+
+
+@pytest.mark.parametrize("hold", [np.asarray, dask.array.from_array])
+def test_xarray_inputs(client, scene, hold):
+    frames = xarray.DataArray(hold(np.stack([scene[:100, :120], scene[3:103, 5:125]])), dims=["t", "y", "x"])
+    found = xcorr.dask.batch(client, frames, [frames[1, 20:50, 30:60]], [(0, 0), (1, 0)])
+    assert found["top"].tolist() == [23, 20]
+    field = xcorr.dask.grid(client, frames[0], frames[1], block=40, radius=8)
+    assert set(zip(field["dy"], field["dx"], strict=True)) == {(3, 5)}
+    assert xcorr.Stack(frames).axes == "TYX"
 
 
 def test_a_group_stays_in_one_task():

@@ -194,6 +194,7 @@ def test_samples_of_a_grey_page_need_a_channel(path, layout, axis, compression):
         xcorr.read(path, channel=4)
 
 
+@pytest.mark.filterwarnings("ignore:there is no channel 5")
 def test_a_channel_picks_a_colour_and_leaves_grey_as_it_is(path, scene):
     grey = scene.astype("u1")
     colour = Image.fromarray(np.dstack([grey, 100 - grey // 2, 2 * grey]))

@@ -2,6 +2,7 @@
 
 import json
 
+import numcodecs
 import numpy as np
 import pytest
 import zarr
@@ -19,6 +20,13 @@ FORMS = {
     "v2-fortran": {"zarr_format": 2, "compressors": {"id": "zlib"}, "order": "F"},
     "v2-fortran-plain": {"zarr_format": 2, "compressors": None, "order": "F"},
     "v2-nested": {"zarr_format": 2, "chunk_key_encoding": {"name": "v2", "separator": "/"}},
+    "v2-lz4": {"zarr_format": 2, "compressors": {"id": "lz4"}},
+    "v2-delta": {"zarr_format": 2, "filters": [numcodecs.Delta("<u2")]},
+    "v2-delta-fortran": {"zarr_format": 2, "filters": [numcodecs.Delta("<u2")], "order": "F"},
+    "v3-delta-lz4": {
+        "filters": [{"name": "numcodecs.delta", "configuration": {"dtype": "<u2"}}],
+        "compressors": [{"name": "numcodecs.lz4", "configuration": {}}],
+    },
     "v3": {"compressors": None},
     "v3-default": {},
     "v3-blosc": {"compressors": codecs.BloscCodec()},
@@ -40,6 +48,7 @@ def path(tmp_path):
     return tmp_path / "store"
 
 
+@pytest.mark.filterwarnings("ignore:Numcodecs codecs")
 @pytest.mark.parametrize("form", FORMS)
 def test_versions_codecs_and_shards(path, form):
     stack = noise("u2", (3, 37, 53))
@@ -68,13 +77,23 @@ def test_attributes_that_are_not_strictly_json(path):
 
 
 @pytest.mark.parametrize(
-    "spelling", [{"dtype": "<u1"}, {"fill_value": 0.0}, {"compressor": {"id": "gzip", "level": -1}}]
+    "spelling",
+    [
+        {"dtype": "<u1"},
+        {"fill_value": 0.0},
+        {"fill_value": "0"},
+        {"compressor": {"id": "gzip", "level": -1}},
+        {"dimension_separator": None},
+    ],
 )
 def test_spellings_of_other_writers(path, spelling):
     pixels = noise("u1", (9, 11))
-    zarr.create_array(path, data=pixels, zarr_format=2, compressors={"id": "gzip"})
-    metadata = json.loads((path / ".zarray").read_text())
-    (path / ".zarray").write_text(json.dumps(metadata | spelling))
+    nested = {"name": "v2", "separator": "/"}
+    zarr.create_array(path, data=pixels, zarr_format=2, compressors={"id": "gzip"}, chunk_key_encoding=nested)
+    metadata = json.loads((path / ".zarray").read_text()) | spelling
+    (path / ".zarray").write_text(
+        json.dumps({key: metadata[key] for key in metadata if spelling.get(key, 0) is not None})
+    )
     assert np.array_equal(xcorr.read(path), pixels)
 
 
@@ -111,6 +130,7 @@ def test_ome_levels_and_channels(path, version):
         xcorr.read(path, 0, channel=3)
 
 
+@pytest.mark.filterwarnings("ignore:there is no channel 4")
 def test_a_group_is_read_only_if_it_holds_one_ome_image(path):
     image = noise("u1", (1, 1, 1, 10, 12))
     group = zarr.create_group(path, zarr_format=2)
@@ -126,7 +146,7 @@ def test_what_is_not_read_is_named(path):
     for settings, words in [
         ({"data": np.zeros(5)}, "2 dimensions"),
         ({"data": np.zeros((5, 5), "c8")}, "complex64"),
-        ({"data": np.zeros((5, 5, 3)), "dimension_names": "yxc"}, "channel axis"),
+        ({"data": np.zeros((5, 3)), "dimension_names": "yc"}, "2 dimensions"),
         ({"data": np.zeros((5, 5)), "zarr_format": 2, "compressors": {"id": "lzma"}}, "lzma"),
     ]:
         zarr.create_array(path, overwrite=True, **settings)

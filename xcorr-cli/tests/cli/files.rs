@@ -56,6 +56,18 @@ fn a_channel_is_chosen_and_never_guessed() {
 }
 
 #[test]
+fn a_channel_that_chooses_nothing_anywhere_gets_a_warning() {
+    let work = Workspace::new(2, 2, 60);
+    work.write("layout.csv", "images/image000.tif,0,0\nimages/image001.tif,0,40\n");
+    for command in ["match images/image000.tif templates/0.npy", BATCH, "tiles layout.csv"] {
+        let messages = work.run(&format!("{command} --channel 1 --no-progress"), 0).1;
+        assert_eq!(messages.matches("there is no channel 1").count(), 1, "{command}: {messages}");
+    }
+    work.write("two.tif", tiff(&[as_bytes(&work.scenes[0]), as_bytes(&work.scenes[1])], 1, false));
+    assert_eq!(work.run("match two.tif templates/1.npy --channel 1", 0).1, "");
+}
+
+#[test]
 fn masks_are_read_by_their_stored_values_and_transparency() {
     let work = Workspace::new(1, 1, 60);
     let scene = as_bytes(&work.scenes[0]);

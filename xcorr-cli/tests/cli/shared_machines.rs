@@ -1,6 +1,6 @@
 //! Signals, locks and permissions.
 
-use std::fs::Permissions;
+use std::fs::{File, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
@@ -19,6 +19,10 @@ impl Running {
     /// Starts a command that writes found.csv, and waits until it has added rows. SIGINT, SIGTERM and SIGHUP start
     /// with the given action, whatever this test has inherited.
     pub fn start(work: &Workspace, arguments: &str, action: sighandler_t) -> Self {
+        Self::start_with(work, arguments, action, Stdio::null())
+    }
+
+    fn start_with(work: &Workspace, arguments: &str, action: sighandler_t, messages: Stdio) -> Self {
         let lines = || std::fs::read_to_string(work.path("found.csv")).unwrap_or_default().lines().count();
         let lines_before = lines().max(1);
         let set_actions = move || {
@@ -31,7 +35,7 @@ impl Running {
         let mut command = work.command(arguments);
         // SAFETY: `signal` may be called between fork and exec.
         unsafe { command.pre_exec(set_actions) };
-        let mut job = Self(command.stderr(Stdio::null()).spawn().unwrap());
+        let mut job = Self(command.stderr(messages).spawn().unwrap());
         while lines() <= lines_before {
             assert!(job.0.try_wait().unwrap().is_none(), "the job ended before it could be disturbed");
             std::thread::sleep(Duration::from_millis(2));
@@ -75,6 +79,16 @@ fn a_job_resumes_after_each_signal() {
     assert!((1..PAIRS).contains(&left));
     assert!(work.run(&format!("{BATCH} -o found.csv --resume"), 0).1.contains(&format!("{left} of {PAIRS} pairs")));
     assert_eq!(work.read("found.csv"), work.run(BATCH, 0).0);
+}
+
+#[test]
+fn signals_that_come_together_stop_a_job_in_good_order() {
+    let (work, resume) = long_job();
+    let job = Running::start_with(&work, &resume, SIG_DFL, File::create(work.path("messages")).unwrap().into());
+    // While the job is stopped, the two wait for it and then arrive at once.
+    [SIGSTOP, SIGTERM, SIGHUP, SIGCONT].into_iter().for_each(|signal| job.send(signal));
+    assert_eq!(job.exit_status(), Some(130));
+    assert!(work.read("messages").contains("--resume"));
 }
 
 #[test]
