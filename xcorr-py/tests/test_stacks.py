@@ -192,7 +192,9 @@ def test_a_folder_is_its_images_in_natural_order(tmp_path):
         Image.fromarray(np.full((4, 5), number, "u1")).save(name)
     (tmp_path / "notes.txt").write_text("not an image")
     for path in [".", "*"]:
-        assert [(stack.name, stack.read()[0, 0]) for stack in xcorr.stacks(path)] == list(zip(names, range(4)))
+        assert [(stack.name, stack.read()[0, 0]) for stack in xcorr.stacks(path)] == list(
+            zip(names, range(4), strict=True)
+        )
     (tmp_path / "r3.png").write_text("damaged")
     with pytest.raises(OSError, match=r"r3\.png"):
         xcorr.stacks(".")
