@@ -11,6 +11,8 @@ use super::matching::{Found, Pair};
 
 /// As a share of a tile's side: how far offsets may differ and still be the same step, or a link miss the fit.
 pub(super) const TOLERANCE: f64 = 0.03;
+/// Lines of up to this many times the side of a square mosaic are tried, so it may be 64 times as long as wide.
+pub(super) const LONGEST_LINE: usize = 8;
 /// A plausible match is compared with this many on either side of it.
 const PEERS: usize = 16;
 
@@ -24,10 +26,14 @@ pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
 pub(super) fn trusted(matches: &Matches, count: usize, tolerance: f64) -> Vec<Constraint> {
     let mut pairs: Vec<Pair> =
         matches.keys().copied().filter(|pair| matches[pair].evidence == Evidence::Strong).collect();
-    // Along the lines of any scan, and across those of a raster, neighbours have a fixed difference. Across the lines of
-    // a snake they have a fixed sum.
-    pairs.extend(repeated_steps(matches, |(first, second)| second - first, tolerance));
-    pairs.extend(repeated_steps(matches, |(first, second)| second + first, tolerance));
+    // Along the lines of any scan, and across those of a raster, neighbours have a fixed difference.
+    pairs.extend(repeated_steps(matches, &|(first, second)| Some(second - first), tolerance));
+    // Across two lines of a snake they have a fixed sum, and if all lines have one length, the sums share a factor.
+    pairs.extend(repeated_steps(matches, &|(first, second)| Some(first + second), tolerance));
+    for length in 2..count.min(LONGEST_LINE * count.isqrt()) {
+        let is_across = |(first, second): Pair| second - first < 2 * length && (first + second + 1) % (2 * length) == 0;
+        pairs.extend(repeated_steps(matches, &|pair| is_across(pair).then_some(length), tolerance));
+    }
     pairs.sort_unstable();
     pairs.dedup();
 
@@ -42,10 +48,12 @@ pub(super) fn trusted(matches: &Matches, count: usize, tolerance: f64) -> Vec<Co
 }
 
 /// The pairs whose offset is shared by at least two, and a fifth, of the nearest matches with the same `relation`.
-fn repeated_steps(matches: &Matches, relation: fn(Pair) -> usize, tolerance: f64) -> Vec<Pair> {
+fn repeated_steps(matches: &Matches, relation: &dyn Fn(Pair) -> Option<usize>, tolerance: f64) -> Vec<Pair> {
     let mut classes = BTreeMap::<_, Vec<_>>::new();
     for (&pair, found) in matches {
-        classes.entry(relation(pair)).or_default().push((pair, found.offset));
+        if let Some(class) = relation(pair) {
+            classes.entry(class).or_default().push((pair, found.offset));
+        }
     }
     let mut repeated = Vec::new();
     for class in classes.values() {

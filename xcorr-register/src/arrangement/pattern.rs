@@ -6,7 +6,7 @@
 
 use xcorr_core::internal::mosaic::{Constraint, percentile};
 
-use super::links::distance;
+use super::links::{LONGEST_LINE, distance};
 use super::names::{Cells, Counter, Names};
 
 /// The cosine between the two steps of a stage. A larger one means that a line's length is wrong.
@@ -15,8 +15,10 @@ const MOST_COSINE: f64 = 0.25;
 const LEAST_AGREEMENT: f64 = 0.8;
 /// The share of all links that may disagree although they are strong, as after a slip of the stage.
 const MOST_STRONG_DISSENT: f64 = 0.02;
-/// The links that prove a pattern which neither the names nor the caller suggest.
+/// The strong links that prove a pattern which neither the names nor the caller suggest.
 const LEAST_LINKS: usize = 4;
+/// Other links were chosen because they repeat a step, which a few do even under shuffled names. This many count as one.
+const PLAUSIBLE_PER_STRONG: usize = 3;
 
 /// The order in which a stage visits the cells.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,9 +38,10 @@ impl Order {
         [lengths.map(Self::Raster), lengths.map(Self::Snake)].concat()
     }
 
-    /// All orders for this many tiles, up to mosaics that are 64 times as long as wide.
+    /// All orders for this many tiles.
     fn all(count: i64) -> Vec<Self> {
-        let lines = (2..count.min(8 * count.isqrt())).flat_map(|length| [Self::Raster(length), Self::Snake(length)]);
+        let lines = (2..count.min(LONGEST_LINE as i64 * count.isqrt()))
+            .flat_map(|length| [Self::Raster(length), Self::Snake(length)]);
         // A spiral shows once it has gone round its centre.
         lines.chain([Self::SpiralOut, Self::SpiralIn].into_iter().filter(|_| count >= 9)).collect()
     }
@@ -84,7 +87,8 @@ pub(super) struct Pattern {
     cells: Cells,
     across: [f64; 2],
     along: [f64; 2],
-    agreeing: usize,
+    /// The links that agree, counted in plausible ones.
+    support: usize,
     /// The indices of the links that disagree and are only plausible. The pattern outweighs them.
     pub overruled: Vec<usize>,
 }
@@ -101,7 +105,8 @@ impl Pattern {
         let by_order = |numbers: &Counter| {
             let orders = Order::all(count_of(numbers)).into_iter();
             let fits = orders.filter_map(|order| proof.fit(order.cells(numbers), Some(order)));
-            let fits = fits.filter(|pattern| pattern.agreeing >= LEAST_LINKS.min(numbers.len() / 2));
+            let fits =
+                fits.filter(|pattern| pattern.support >= PLAUSIBLE_PER_STRONG * LEAST_LINKS.min(numbers.len() / 2));
             fits.map(|pattern| pattern.without_strays(numbers, proof.links)).collect()
         };
         // Only patterns of one kind are rivals, and the likeliest kind that fits decides.
@@ -197,7 +202,7 @@ impl Proof<'_> {
         }
 
         // 2. A link agrees if it is far nearer to its own cell than to any other.
-        let mut pattern = Pattern { order, cells, across, along, agreeing: 0, overruled: Vec::new() };
+        let mut pattern = Pattern { order, cells, across, along, support: 0, overruled: Vec::new() };
         let tolerance = self.tolerance.max(lengths[0].min(lengths[1]) / 4.0);
         let (mut all, mut agreeing, mut strong_dissent) = ([0.0; 2], [0.0; 2], 0.0);
         for &(index, span, offset) in &spans {
@@ -205,7 +210,7 @@ impl Proof<'_> {
             all[kind] += 1.0;
             if distance(pattern.offset(span), offset) <= tolerance {
                 agreeing[kind] += 1.0;
-                pattern.agreeing += 1;
+                pattern.support += if self.is_strong[index] { PLAUSIBLE_PER_STRONG } else { 1 };
             } else if self.is_strong[index] {
                 strong_dissent += 1.0;
             } else {
@@ -217,10 +222,10 @@ impl Proof<'_> {
     }
 }
 
-/// The first pattern with the most links, unless another with as many puts the tiles elsewhere.
+/// The first pattern with the most support, unless another with as much puts the tiles elsewhere.
 fn unrivalled(mut patterns: Vec<Pattern>) -> Option<Pattern> {
-    let most = patterns.iter().map(|pattern| pattern.agreeing).max()?;
-    patterns.retain(|pattern| pattern.agreeing == most);
+    let most = patterns.iter().map(|pattern| pattern.support).max()?;
+    patterns.retain(|pattern| pattern.support == most);
     let best = patterns.remove(0);
     let tolerance = best.along[0].hypot(best.along[1]) / 2.0;
     let is_same = |other: &Pattern| {

@@ -1,7 +1,7 @@
 //! The search: pairs are matched in rounds, the likeliest first, until every tile is placed or a budget is spent.
 //!
 //! The budget grows with the number of tiles, and covers all pairs of a small mosaic. If tiles are left, the search is
-//! repeated on coarser thumbnails, for dim and blurred samples, and on finer ones, for narrow overlaps and fine detail.
+//! repeated on other kinds of thumbnails, and keeps what it has found.
 
 use std::collections::BTreeSet;
 
@@ -18,11 +18,22 @@ use super::placement::Placement;
 use super::proposals;
 use super::thumbnails::Thumbnails;
 
-/// The sides of the thumbnails, in the order in which they are tried.
-const SIDES: [f64; 3] = [256.0, 96.0, 512.0];
-/// The bytes that thumbnails may take if they are finer than the first.
+const USUAL_SIDE: f64 = 256.0;
+/// The usual compression keeps one bright object from outweighing many faint ones.
+const USUAL_KNEE: f64 = 3.0;
+/// The side of each kind of thumbnail, and its knee as in [`Thumbnails::new`].
+const KINDS: [(f64, f64); 4] = [
+    (USUAL_SIDE, USUAL_KNEE),
+    // For a few bright cells on a background that is only noise.
+    (USUAL_SIDE, 25.0),
+    // For dim and blurred samples.
+    (96.0, USUAL_KNEE),
+    // For narrow overlaps and fine detail.
+    (512.0, USUAL_KNEE),
+];
+/// The bytes that thumbnails may take if they are finer than usual.
 const MOST_FINE_BYTES: f64 = 256e6;
-/// The budget at the first side, which is enough for all pairs of 72 tiles.
+/// The budget at the usual side, which is enough for all pairs of 72 tiles.
 const PAIRS_PER_TILE: usize = 16;
 const SPARE_PAIRS: usize = 1500;
 
@@ -36,15 +47,17 @@ pub(super) fn run(
     let matches = Matches::new();
     let placement = Placement::new(&matches, tiles, names, grid);
     let mut search = Search { tiles, names, grid, matches, placement };
-    let (mut bins, mut unreadable) = (Vec::new(), Vec::new());
-    for side in SIDES {
+    let (mut tried, mut unreadable, mut has_bright_objects) = (Vec::new(), Vec::new(), false);
+    for (side, knee) in KINDS {
         let bin = (tiles.side() / side).round().max(1.0) as usize;
-        let cost = (side / SIDES[0]).powi(2).max(1.0);
-        if bins.contains(&bin) || (cost > 1.0 && tiles.count as f64 * side * side > MOST_FINE_BYTES) {
+        let cost = (side / USUAL_SIDE).powi(2).max(1.0);
+        let is_too_large = cost > 1.0 && tiles.count as f64 * side * side > MOST_FINE_BYTES;
+        if tried.contains(&(bin, knee)) || is_too_large || (knee > USUAL_KNEE && !has_bright_objects) {
             continue;
         }
-        bins.push(bin);
-        let thumbnails = Thumbnails::new(job, tiles, bin)?;
+        tried.push((bin, knee));
+        let thumbnails = Thumbnails::new(job, tiles, bin, knee)?;
+        has_bright_objects = thumbnails.are_saturated();
         let budget = (PAIRS_PER_TILE * tiles.count + SPARE_PAIRS) / cost as usize;
         search.look(job, &thumbnails, budget)?;
         let is_done = search.open_tiles(&thumbnails).is_empty();
@@ -136,7 +149,7 @@ impl Search<'_> {
             }
             for (pair, found) in found {
                 let kept = self.matches.entry(pair).or_insert(found);
-                if found.evidence > kept.evidence {
+                if (found.evidence, found.lead) > (kept.evidence, kept.lead) {
                     *kept = found;
                 }
             }

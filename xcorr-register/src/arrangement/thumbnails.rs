@@ -16,8 +16,6 @@ const LOT: usize = 32;
 const LEAST_SIDE: usize = 8;
 /// An image with this many times the pixels of a typical tile is an overview, and would take long to match.
 const MOST_AREA_RATIO: f64 = 16.0;
-/// Detail is compressed by tanh at this many deviations, so that one bright object does not outweigh many faint ones.
-const COMPRESSION: f64 = 3.0;
 /// The ways to turn a thumbnail so that it overlaps no other, as steps along the rows and columns.
 const TURNS: [(isize, isize); 3] = [(-1, -1), (-1, 1), (1, -1)];
 
@@ -30,7 +28,8 @@ pub(super) struct Thumbnails {
 }
 
 impl Thumbnails {
-    pub fn new(job: &mut Job<'_>, tiles: &Tiles<'_>, bin: usize) -> Result<Self> {
+    /// Detail is compressed by tanh at `knee` deviations of the background.
+    pub fn new(job: &mut Job<'_>, tiles: &Tiles<'_>, bin: usize, knee: f64) -> Result<Self> {
         let mut order: Vec<usize> = (0..tiles.count).collect();
         order.sort_by_key(|tile| tile % tiles.count.div_ceil(LOT));
         let mut thumbnails = Self { images: vec![None; tiles.count], bin, unreadable: Vec::new() };
@@ -47,7 +46,7 @@ impl Thumbnails {
             if index == 0 {
                 camera = camera_pattern(&details, tiles.shape.map(|side| side as usize / bin));
             }
-            let images = job.map(details.len(), &|index| thumbnail(details[index].1.clone(), camera.as_ref()))?;
+            let images = job.map(details.len(), &|index| thumbnail(details[index].1.clone(), camera.as_ref(), knee))?;
             details.iter().zip(images).for_each(|((tile, _), image)| thumbnails.images[*tile] = image);
             ahead -= lot.len();
             job.advance(lot.len(), ahead)?;
@@ -59,6 +58,12 @@ impl Thumbnails {
     /// The tiles that have a thumbnail.
     pub fn usable(&self) -> Vec<usize> {
         (0..self.images.len()).filter(|&tile| self.images[tile].is_some()).collect()
+    }
+
+    /// Whether more than one bin in a thousand lies so far beyond the knee that it is saturated.
+    pub fn are_saturated(&self) -> bool {
+        let bins = self.images.iter().flatten().flatten();
+        1000 * bins.clone().filter(|bin| bin.unsigned_abs() >= 126).count() > bins.count()
     }
 
     /// The ids of a tile when it is turned by 180 degrees, and when it is mirrored on either axis.
@@ -108,7 +113,7 @@ fn camera_pattern(details: &[(usize, Array2<f32>)], shape: [usize; 2]) -> Option
     Some(Array2::from_shape_fn((shape[0], shape[1]), at)).filter(|pattern| pattern.iter().any(|&value| value != 0.0))
 }
 
-fn thumbnail(mut detail: Array2<f32>, camera: Option<&Array2<f32>>) -> Option<Array2<i8>> {
+fn thumbnail(mut detail: Array2<f32>, camera: Option<&Array2<f32>>, knee: f64) -> Option<Array2<i8>> {
     let has_data = detail.mapv(|value| value != 0.0);
     let dot =
         |a: &Array2<f32>, b: &Array2<f32>| a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum::<f64>();
@@ -129,6 +134,6 @@ fn thumbnail(mut detail: Array2<f32>, camera: Option<&Array2<f32>>) -> Option<Ar
     // 3. The median gives the background's deviation. Where that has no noise, the objects set a floor.
     let median = percentile(detail.iter().step_by(7).map(|&value| f64::from(value.abs())), 50)?;
     let deviation = (1.48 * median).max(0.1 * (dot(&detail, &detail) / detail.len() as f64).sqrt());
-    let gain = (1.0 / (COMPRESSION * deviation)) as f32;
+    let gain = (1.0 / (knee * deviation)) as f32;
     gain.is_normal().then(|| detail.mapv(|value| (127.0 * (gain * value).tanh()).round() as i8))
 }
