@@ -26,6 +26,8 @@ const SORTS: usize = 16;
 const FOLLOWERS: usize = 3;
 /// The pairs that each tile may propose.
 const PAIRS_PER_TILE: usize = 4;
+/// 2^128 over the golden ratio, whose product with a key has well mixed upper bits.
+const HASH_FACTOR: u128 = 0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835;
 
 struct Fingerprint {
     signs: u128,
@@ -38,16 +40,7 @@ pub(super) fn likely_pairs(job: &mut Job<'_>, thumbnails: &Thumbnails) -> Result
     let of_tile = |tile: usize| thumbnails.images[tile].as_ref().map_or(Vec::new(), |image| fingerprints(tile, image));
     let prints: Vec<_> = job.map(thumbnails.images.len(), &of_tile)?.into_iter().flatten().collect();
 
-    // With a few more bits than it takes to number the fingerprints, most have no false twin.
-    let key_bits = (prints.len().max(1).ilog2() + 3).min(32) as usize;
-    let (mut twins, mut random) = (Vec::new(), fastrand::Rng::with_seed(0));
-    for _ in 0..SORTS {
-        let chosen = random.choose_multiple(0..BITS, key_bits).into_iter().fold(0, |chosen, bit| chosen | 1 << bit);
-        twins.extend(job.matcher.install(|| twins_by(&prints, chosen))?);
-        job.advance(0, 0)?;
-    }
-    twins.sort_unstable();
-    twins.dedup();
+    let twins = twins(job, &prints)?;
 
     let vote = |&(first, second): &(u32, u32)| {
         let (first, second) = (&prints[first as usize], &prints[second as usize]);
@@ -91,28 +84,37 @@ fn fingerprints(tile: usize, image: &Array2<i8>) -> Vec<Fingerprint> {
     places.filter(is_extremum).map(fingerprint).collect()
 }
 
-/// The indices of twins that agree in the chosen bits, the lesser first.
-fn twins_by(prints: &[Fingerprint], chosen: u128) -> Vec<(u32, u32)> {
-    // The upper half of an entry is a multiplicative hash of the chosen bits, and the lower half an index.
-    let hash =
-        |print: &Fingerprint| (print.signs & chosen).wrapping_mul(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835) >> 96;
-    let mut entries: Vec<u64> =
-        prints.iter().zip(0..).map(|(print, index)| (hash(print) as u64) << 32 | index).collect();
-    entries.par_sort_unstable();
-
-    let mut twins = Vec::new();
-    for bucket in entries.chunk_by(|a, b| a >> 32 == b >> 32) {
-        for (rank, &first) in bucket.iter().enumerate() {
-            for &second in bucket[rank + 1..].iter().take(FOLLOWERS) {
-                let [a, b] = [first, second].map(|entry| &prints[entry as u32 as usize]);
+/// The index of each fingerprint that has a twin, with that of its closest twin. The lesser comes first.
+fn twins(job: &mut Job<'_>, prints: &[Fingerprint]) -> Result<Vec<(u32, u32)>> {
+    // With a few more bits than it takes to number the fingerprints, few are brought together by chance.
+    let key_bits = (prints.len().max(1).ilog2() + 3).min(32) as usize;
+    let mut random = fastrand::Rng::with_seed(0);
+    // The bits in which each differs from its closest twin, and that twin.
+    let mut closest = vec![(MOST_DIFFERENT_BITS + 1, None); prints.len()];
+    for _ in 0..SORTS {
+        let chosen = random.choose_multiple(0..BITS, key_bits).into_iter().fold(0, |chosen, bit| chosen | 1 << bit);
+        let hash = |print: &Fingerprint| ((print.signs & chosen).wrapping_mul(HASH_FACTOR) >> 96) as u32;
+        let mut entries: Vec<(u32, u32)> = prints.iter().map(hash).zip(0..).collect();
+        job.matcher.install(|| entries.par_sort_unstable())?;
+        for (rank, &(key, first)) in entries.iter().enumerate() {
+            for &(_, second) in entries[rank + 1..].iter().take(FOLLOWERS).take_while(|entry| entry.0 == key) {
+                let (a, b) = (&prints[first as usize], &prints[second as usize]);
                 // Twins at one place of two tiles are the camera's.
-                if a.tile != b.tile && a.place != b.place && (a.signs ^ b.signs).count_ones() <= MOST_DIFFERENT_BITS {
-                    twins.push((first as u32, second as u32));
+                if a.tile != b.tile && a.place != b.place {
+                    let different = (a.signs ^ b.signs).count_ones();
+                    for (own, other) in [(first as usize, second), (second as usize, first)] {
+                        closest[own] = closest[own].min((different, Some(other)));
+                    }
                 }
             }
         }
+        job.advance(0, 0)?;
     }
-    twins
+    let with_twin = closest.into_iter().zip(0..).filter_map(|((_, twin), own)| twin.zip(Some(own)));
+    let mut twins: Vec<(u32, u32)> = with_twin.map(|(twin, own)| (twin.min(own), twin.max(own))).collect();
+    twins.sort_unstable();
+    twins.dedup();
+    Ok(twins)
 }
 
 /// The most votes that lie within a bin of one of them. They are sorted by their offsets.
