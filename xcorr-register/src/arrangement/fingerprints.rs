@@ -7,7 +7,7 @@
 
 use rayon::prelude::*;
 use xcorr_core::Result;
-use xcorr_core::ndarray::{Array2, s};
+use xcorr_core::ndarray::{Array2, ArrayView2};
 
 use super::job::Job;
 use super::matching::Pair;
@@ -64,10 +64,9 @@ pub(super) fn likely_pairs(job: &mut Job<'_>, thumbnails: &Thumbnails) -> Result
 fn fingerprints(tile: usize, image: &Array2<i8>) -> Vec<Fingerprint> {
     let (rows, cols) = image.dim();
     // The size of the sum of 3 x 3 bins, whose maxima move less with noise than those of single bins.
-    let wide = image.mapv(i16::from);
-    let down = &wide.slice(s![..-2, ..]) + &wide.slice(s![1..-1, ..]) + wide.slice(s![2.., ..]);
-    let sums = (&down.slice(s![.., ..-2]) + &down.slice(s![.., 1..-1]) + down.slice(s![.., 2..])).mapv(i16::abs);
-    let strength = |(y, x): (usize, usize)| sums[(y - 1, x - 1)];
+    let size_of_sum = |window: ArrayView2<'_, i8>| window.fold(0, |sum, &bin| sum + i16::from(bin)).abs();
+    let sums: Vec<i16> = image.windows((3, 3)).into_iter().map(size_of_sum).collect();
+    let strength = |(y, x): (usize, usize)| sums[(y - 1) * (cols - 2) + x - 1];
     let around = |(y, x): (usize, usize), reach: usize| {
         (y - reach..=y + reach).flat_map(move |y| (x - reach..=x + reach).map(move |x| (y, x)))
     };

@@ -3,9 +3,9 @@
 //! A strong match is a link. A plausible one is a link if the stage made the same step between other tiles whose
 //! places in the order are related in the same way. The robust fit then drops the links that the others contradict.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use xcorr_core::internal::mosaic::{Constraint, Evidence, robust_fit};
+use xcorr_core::internal::mosaic::{Constraint, Evidence, percentile, robust_fit};
 
 use super::matching::{Found, Pair};
 
@@ -20,6 +20,12 @@ pub(super) type Matches = BTreeMap<Pair, Found>;
 
 pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
     (a[0] - b[0]).hypot(a[1] - b[1])
+}
+
+/// The median on each axis, if there are any offsets.
+pub(super) fn median(offsets: &[[f64; 2]]) -> Option<[f64; 2]> {
+    let [y, x] = [0, 1].map(|axis| percentile(offsets.iter().map(|offset| offset[axis]), 50));
+    Some([y?, x?])
 }
 
 /// The links among `count` tiles. `tolerance` is in pixels.
@@ -48,8 +54,10 @@ pub(super) fn trusted(matches: &Matches, count: usize, tolerance: f64) -> Vec<Co
 }
 
 /// The pairs whose offset is shared by at least two, and a fifth, of the nearest matches with the same `relation`.
+///
+/// They come in any order.
 fn repeated_steps(matches: &Matches, relation: &dyn Fn(Pair) -> Option<usize>, tolerance: f64) -> Vec<Pair> {
-    let mut classes = BTreeMap::<_, Vec<_>>::new();
+    let mut classes = HashMap::<_, Vec<_>>::new();
     for (&pair, found) in matches {
         if let Some(class) = relation(pair) {
             classes.entry(class).or_default().push((pair, found.offset));

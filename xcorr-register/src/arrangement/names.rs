@@ -3,7 +3,8 @@
 //! A counter is a number, or a capital that stands alone before one, as in `B07`. Only the names of the commonest form
 //! have counters, so an overview or a mask that lies among the tiles is no part of any pattern.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
 
 /// The counters at the end of a name that are tried.
 const MOST_COUNTERS: usize = 4;
@@ -23,11 +24,13 @@ pub(super) struct Names {
 impl Names {
     pub fn new(names: &[String]) -> Self {
         let parsed: Vec<_> = names.iter().map(|name| parse(name)).collect();
-        let mut forms = BTreeMap::<_, Vec<usize>>::new();
+        let mut forms = HashMap::<_, Vec<usize>>::new();
         for (tile, (form, _)) in parsed.iter().enumerate() {
             forms.entry(form).or_default().push(tile);
         }
-        let Some(members) = forms.into_values().max_by_key(Vec::len).filter(|members| members.len() > 1) else {
+        let Some(members) =
+            forms.into_values().max_by_key(|members| (members.len(), members[0])).filter(|members| members.len() > 1)
+        else {
             return Self { grids: Vec::new(), numberings: vec![(0..names.len() as i64).map(Some).collect()] };
         };
 
@@ -54,7 +57,7 @@ impl Names {
         if counters.len() < 2 {
             numberings.push((0..members.len() as i64).collect());
         }
-        let mut seen = BTreeSet::new();
+        let mut seen = HashSet::new();
         let possible = 0..4 * members.len() as i64;
         numberings
             .retain(|numbers| numbers.iter().all(|number| possible.contains(number)) && seen.insert(numbers.clone()));
@@ -88,8 +91,8 @@ fn parse(name: &str) -> (Vec<&[u8]>, Vec<i64>) {
     (form, values)
 }
 
-fn distinct<T: Ord>(values: &[T]) -> usize {
-    values.iter().collect::<BTreeSet<_>>().len()
+fn distinct<T: Hash + Eq>(values: &[T]) -> usize {
+    values.iter().collect::<HashSet<_>>().len()
 }
 
 /// Values that are not all equal, counted from the least in their largest common step: 900, 2700, 1800 give 0, 2, 1.

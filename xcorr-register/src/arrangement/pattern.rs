@@ -4,9 +4,9 @@
 //! The two steps are measured on the links, so one pattern covers every direction and starting corner. It is *proven*
 //! if nearly all links agree with it, and no other pattern that they agree with as well puts a tile elsewhere.
 
-use xcorr_core::internal::mosaic::{Constraint, percentile};
+use xcorr_core::internal::mosaic::Constraint;
 
-use super::links::{LONGEST_LINE, distance};
+use super::links::{LONGEST_LINE, distance, median};
 use super::names::{Cells, Counter, Names};
 
 /// The cosine between the two steps of a stage. A larger one means that a line's length is wrong.
@@ -184,18 +184,16 @@ impl Proof<'_> {
         let spans: Vec<_> = self.links.iter().enumerate().filter_map(span).collect();
 
         // 1. Each step is the median over the links that take it once.
-        let median = |steps: Vec<[f64; 2]>| {
-            let [y, x] = [0, 1].map(|axis| percentile(steps.iter().map(|step| step[axis]), 50));
-            Some([y?, x?])
-        };
         let in_line = spans.iter().filter(|(_, [lines, places], _)| *lines == 0 && places.abs() == 1);
-        let along = median(in_line.map(|&(_, [_, places], offset)| offset.map(|part| part * places as f64)).collect())?;
+        let along = median(
+            &in_line.map(|&(_, [_, places], offset)| offset.map(|part| part * places as f64)).collect::<Vec<_>>(),
+        )?;
         let to_next_line =
             spans.iter().filter(|(_, [lines, _], _)| lines.abs() == 1).map(|&(_, [lines, places], offset)| {
                 [0, 1].map(|axis| (offset[axis] - places as f64 * along[axis]) * lines as f64)
             });
         let is_one_line = cells.iter().flatten().all(|cell| cell[0] == 0);
-        let across = if is_one_line { [along[1], -along[0]] } else { median(to_next_line.collect())? };
+        let across = if is_one_line { [along[1], -along[0]] } else { median(&to_next_line.collect::<Vec<_>>())? };
         let lengths = [along, across].map(|step| step[0].hypot(step[1]));
         if (along[0] * across[0] + along[1] * across[1]).abs() >= MOST_COSINE * lengths[0] * lengths[1] {
             return None;

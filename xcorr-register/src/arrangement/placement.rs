@@ -3,12 +3,12 @@
 //! Links join tiles into groups, each with positions of its own. A proven pattern joins all the groups that it has a
 //! tile of. Without one, only a gap in a straight run of consecutive tiles is filled.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
-use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, percentile, solve};
+use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, solve};
 
 use super::job::Tiles;
-use super::links::{self, Matches, TOLERANCE, distance};
+use super::links::{self, Matches, TOLERANCE, distance, median};
 use super::names::Names;
 use super::pattern::{Pattern, Proof};
 
@@ -64,19 +64,15 @@ impl Placement {
 
     /// Moves each group so that its tiles typically lie where the pattern puts them.
     fn join(&mut self, pattern: &Pattern) {
-        let mut misses = BTreeMap::<usize, Vec<[f64; 2]>>::new();
+        let mut misses = vec![Vec::new(); self.groups.len()];
         for (tile, own) in self.positions.iter().enumerate() {
-            if let Some(wanted) = pattern.position(tile) {
-                misses.entry(self.groups[tile]).or_default().push([wanted[0] - own[0], wanted[1] - own[1]]);
-            }
+            misses[self.groups[tile]]
+                .extend(pattern.position(tile).map(|wanted| [wanted[0] - own[0], wanted[1] - own[1]]));
         }
-        let median =
-            |misses: &[[f64; 2]], axis: usize| percentile(misses.iter().map(|miss| miss[axis]), 50).unwrap_or(0.0);
-        let moves: BTreeMap<_, _> =
-            misses.iter().map(|(&group, misses)| (group, [median(misses, 0), median(misses, 1)])).collect();
-        let Some(&joined) = moves.keys().next() else { return };
+        let moves: Vec<_> = misses.iter().map(|misses| median(misses)).collect();
+        let Some(joined) = moves.iter().position(Option::is_some) else { return };
         for (group, position) in self.groups.iter_mut().zip(&mut self.positions) {
-            if let Some([down, right]) = moves.get(group) {
+            if let Some([down, right]) = moves[*group] {
                 (*group, *position) = (joined, [position[0] + down, position[1] + right]);
             }
         }
@@ -88,7 +84,7 @@ impl Placement {
         let mut linked: Vec<usize> = links.iter().flat_map(|link| [link.from, link.to]).collect();
         linked.sort_unstable();
         linked.dedup();
-        let step_after: BTreeMap<_, _> =
+        let step_after: HashMap<_, _> =
             links.iter().filter(|link| link.to == link.from + 1).map(|link| (link.from, link.offset)).collect();
         for (&before, &after) in linked.iter().zip(linked.iter().skip(1)) {
             let (start, end) = (self.positions[before], self.positions[after]);

@@ -1,6 +1,6 @@
 //! The pairs that are worth matching. Each function proposes a few for each tile, in any order and with repeats.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use super::links::Matches;
 use super::matching::Pair;
@@ -14,9 +14,10 @@ pub(super) fn consecutive(count: usize) -> Vec<Pair> {
 
 /// The tiles whose cells share a side.
 pub(super) fn adjacent(cells: &Cells) -> Vec<Pair> {
-    let tiles: BTreeMap<_, _> = cells.iter().enumerate().filter_map(|(tile, cell)| Some(((*cell)?, tile))).collect();
+    let placed = cells.iter().enumerate().filter_map(|(tile, cell)| Some(((*cell)?, tile)));
+    let tiles: HashMap<_, _> = placed.clone().collect();
     let mut pairs = Vec::new();
-    for (&[line, place], &tile) in &tiles {
+    for ([line, place], tile) in placed {
         let next = [[line + 1, place], [line, place + 1]];
         pairs.extend(next.iter().filter_map(|cell| tiles.get(cell)).map(|&other| (tile, other)));
     }
@@ -28,16 +29,15 @@ pub(super) fn overlapping(placement: &Placement, tile_shape: [f64; 2]) -> Vec<Pa
     // In units of a tile, those that overlap lie in the same square or in adjacent ones.
     let places: Vec<_> = placement.positions.iter().map(|at| [at[0] / tile_shape[0], at[1] / tile_shape[1]]).collect();
     let square_of = |tile: usize| (placement.groups[tile], places[tile].map(|place| place.floor() as i64));
-    let mut squares = BTreeMap::<_, Vec<usize>>::new();
+    let mut squares = HashMap::<_, Vec<usize>>::new();
     (0..places.len()).for_each(|tile| squares.entry(square_of(tile)).or_default().push(tile));
 
     let mut pairs = Vec::new();
     for (tile, place) in places.iter().enumerate() {
         let (group, [row, col]) = square_of(tile);
-        let around =
-            (row - 1..=row + 1).flat_map(|row| squares.range((group, [row, col - 1])..=(group, [row, col + 1])));
+        let around = (row - 1..=row + 1).flat_map(|row| (col - 1..=col + 1).map(move |col| (group, [row, col])));
         let mut nearest: [Option<(f64, usize)>; 4] = [None; 4];
-        for &other in around.flat_map(|(_, tiles)| tiles).filter(|&&other| other != tile) {
+        for &other in around.filter_map(|square| squares.get(&square)).flatten().filter(|&&other| other != tile) {
             let [down, right] = [0, 1].map(|axis| places[other][axis] - place[axis]);
             let overlap = (1.0 - down.abs()).max(0.0) * (1.0 - right.abs()).max(0.0);
             let side = if down.abs() > right.abs() { usize::from(down > 0.0) } else { 2 + usize::from(right > 0.0) };

@@ -3,7 +3,7 @@
 //! The budget grows with the number of tiles, and covers all pairs of a small mosaic. If tiles are left, the search is
 //! repeated on other kinds of thumbnails, and keeps what it has found.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 
 use xcorr_core::Result;
 use xcorr_core::internal::mosaic::Evidence;
@@ -82,7 +82,7 @@ struct Search<'a> {
 struct Budget<'a> {
     thumbnails: &'a Thumbnails,
     matcher: PairMatcher<'a>,
-    tried: BTreeSet<Pair>,
+    tried: HashSet<Pair>,
     left: usize,
 }
 
@@ -111,7 +111,7 @@ impl Search<'_> {
         self.follow(job, budget, pairs)?;
 
         // 2. What the pixels suggest. A tile that only a pattern places may yet turn out to lie elsewhere.
-        let groups: BTreeSet<usize> = thumbnails.usable().iter().map(|&tile| self.placement.linked[tile]).collect();
+        let groups: HashSet<usize> = thumbnails.usable().iter().map(|&tile| self.placement.linked[tile]).collect();
         if groups.len() > 1 {
             let pairs = likely_pairs(job, thumbnails)?;
             self.follow(job, budget, pairs)?;
@@ -127,7 +127,7 @@ impl Search<'_> {
 
         // 4. Each tile that is left against all others. Those that have matched something are not blank, and go first.
         let mut open = self.open_tiles(thumbnails);
-        let matched: BTreeSet<usize> = self.matches.keys().flat_map(|&(first, second)| [first, second]).collect();
+        let matched: HashSet<usize> = self.matches.keys().flat_map(|&(first, second)| [first, second]).collect();
         fastrand::Rng::with_seed(0).shuffle(&mut open);
         open.sort_by_key(|tile| !matched.contains(tile));
         for tile in open {
