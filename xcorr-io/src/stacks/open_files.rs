@@ -16,10 +16,12 @@ use crate::warning::Warnings;
 /// How many files stay open after use. Each may keep some decompressed strips.
 const MOST_OPEN: NonZeroUsize = NonZeroUsize::new(16).unwrap();
 
+type PathAndChannel = (PathBuf, Option<usize>);
+
 /// Opens files when their pixels are needed. All the stacks of a list share one of these.
 pub(super) struct OpenFiles {
     level: Option<usize>,
-    recent: Mutex<LruCache<(PathBuf, Option<usize>), Arc<ImageFile>>>,
+    recent: Mutex<LruCache<PathAndChannel, Arc<ImageFile>>>,
     pub pool: Pool,
     pub warnings: Arc<Warnings>,
 }
