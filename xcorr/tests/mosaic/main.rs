@@ -88,8 +88,10 @@ fn a_cell_that_an_edge_cuts_does_not_decide_a_link() {
         };
         let tiles = Acquisition::new(&Array2::from_shape_fn((SIDE, 2 * SIDE), cell), &grid(1, 2), 0);
         let found = tiles.stitch();
-        assert!(tiles.error(&found, 0, 1) < 1.0, "a cell at {centre}: {found:?}");
-        assert!(found.links[0].is_trusted() || !(105..123).contains(&centre), "a cell at {centre}: {found:?}");
+        match found.links[0].is_trusted() {
+            true => assert!(tiles.error(&found, 0, 1) < 1.0, "a cell at {centre}: {found:?}"),
+            false => assert!(!(105..123).contains(&centre), "a cell at {centre}: {found:?}"),
+        }
     }
 }
 

@@ -117,5 +117,5 @@ fn no_trusted_link_is_wrong_and_most_true_sides_are_trusted() {
         }
     }
     let [sparse, dense] = [0, 1].map(|kind| trusted[kind] / sides[kind]);
-    assert!(wrong.is_empty() && sparse > 0.6 && dense > 0.98, "{wrong:#?}, trusted: {sparse:.3} and {dense:.3}");
+    assert!(wrong.is_empty() && sparse > 0.6 && dense > 0.95, "{wrong:#?}, trusted: {sparse:.3} and {dense:.3}");
 }

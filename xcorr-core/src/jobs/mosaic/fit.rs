@@ -4,13 +4,14 @@ use super::evidence::Evidence;
 use super::graph::{Forest, on_loops};
 use super::layout::Layout;
 use super::least_squares::{Constraint, forest, robust_fit, solve};
-use super::matching::Measured;
-use super::stage::Step;
+use super::matching::{EXACT, Measured, VAGUE};
+use super::stage::{Step, main_axis};
 use crate::peak::Status;
 
-/// The largest standard errors, in pixels, of a link that stands alone, and of one that has any say.
-const EXACT: f64 = 0.6;
-pub(super) const VAGUE: f64 = 1.5;
+/// By how many pixels a link that is not strong may miss the offset that others imply.
+const IMPLIED: f64 = 0.8;
+/// So many convincing links along an axis show that the layout is right, however many others there are.
+const MANY_LINKS: usize = 12;
 
 /// A link that has an offset.
 #[derive(Clone, Copy)]
@@ -25,19 +26,36 @@ pub(super) struct Candidate {
 pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Status> {
     let (tiles, links) = (layout.tile_count(), 0..candidates.len());
     let measured = |link: usize| &candidates[link].measured;
-    let has_evidence = |link: usize| candidates[link].evidence != Evidence::None && measured(link).error < VAGUE;
-    let is_strong = |link: usize| candidates[link].evidence == Evidence::Strong && measured(link).error < EXACT;
-    let is_convincing = |link: usize| {
-        is_strong(link) || (has_evidence(link) && measured(link).matched.stands_out() && measured(link).error < EXACT)
-    };
     let is_side = |link: usize| candidates[link].is_side;
+    let is_convincing = |link: usize| match candidates[link].evidence {
+        Evidence::None => false,
+        evidence => {
+            measured(link).error < EXACT && (evidence == Evidence::Strong || measured(link).matched.stands_out())
+        }
+    };
 
     // 1. The stage model shows which links are as the stage usually makes them, if there are enough to tell.
-    let steps: Vec<Step> =
-        links.clone().filter(|&link| is_side(link) && is_convincing(link)).map(|link| measured(link).step).collect();
+    let is_model = |&link: &usize| is_side(link) && is_convincing(link) && measured(link).is_alike;
+    let steps: Vec<Step> = links.clone().filter(is_model).map(|link| measured(link).step).collect();
     let map = layout.map.refitted(&steps);
     let scatter = map.tolerance(&steps);
     let is_unusual = |link: usize| scatter.is_some_and(|scatter| map.miss(&measured(link).step) > scatter);
+
+    //    Where the layout is wrong, single cells match by chance, and even close loops. So a link that rests on few cells
+    //    counts only along an axis that is known to be right, and if its cells differ, only with the model's consent.
+    let is_known = [0, 1].map(|axis| {
+        let sides = layout.sides().filter(|pair| main_axis(layout.given_step(pair.image, pair.template)) == axis);
+        let linked = steps.iter().filter(|step| main_axis(step.given) == axis);
+        layout.is_surveyed[axis] || linked.count() >= sides.count().div_ceil(2).min(MANY_LINKS)
+    });
+    let has_evidence = |link: usize| {
+        let Measured { step, error, is_alike, .. } = *measured(link);
+        let is_credible = is_known[main_axis(step.given)] && (is_alike || (scatter.is_some() && !is_unusual(link)));
+        candidates[link].evidence != Evidence::None && (error == 0.0 || (error < VAGUE && is_credible))
+    };
+    let is_strong = |link: usize| {
+        candidates[link].evidence == Evidence::Strong && has_evidence(link) && measured(link).error < EXACT
+    };
 
     // 2. A robust fit shows which links agree with the rest. Corners only join what the sides leave apart.
     let weighted = |link: usize| {
@@ -67,11 +85,12 @@ pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Sta
 
     // 5. However faint, a link is right if it finds the offset that the trusted ones imply.
     let (islands, positions) = (forest(tiles, &held).component, solve(tiles, &held));
-    let is_implied = |constraint: &Constraint| {
+    let is_implied = |link: usize| {
+        let (constraint, tolerance) = (candidates[link].constraint, if is_strong(link) { tolerance } else { IMPLIED });
         islands[constraint.from] == islands[constraint.to] && constraint.residual(&positions) <= tolerance
     };
     let status = |link: usize| {
-        if holds(link) || is_implied(&candidates[link].constraint) {
+        if holds(link) || is_implied(link) {
             Status::Ok
         } else if is_strong(link) {
             Status::Outlier

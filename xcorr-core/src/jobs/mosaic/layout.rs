@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use static_aabb2d_index::StaticAABB2DIndexBuilder;
 
-use super::stage::StageMap;
+use super::stage::{StageMap, Step, main_axis};
 use super::statistics::percentile;
 use crate::error::{Error, Result};
 use crate::image::Rect;
@@ -28,6 +28,8 @@ pub(super) struct Layout<'a> {
     /// The positions as the caller gave them.
     pub given: &'a [(f64, f64)],
     pub map: StageMap,
+    /// Whether matches have shown the map to be right along each axis of the given positions.
+    pub is_surveyed: [bool; 2],
     pub shapes: Vec<(usize, usize)>,
     /// The longer side of the commonest tile.
     pub size: f64,
@@ -44,13 +46,22 @@ impl<'a> Layout<'a> {
         let commonest = commonest_shape(shapes).ok_or_else(|| Error::Layout("none of the tiles can be read".into()))?;
         let shapes: Vec<_> = shapes.iter().map(|shape| shape.filter(is_not_empty).unwrap_or(commonest)).collect();
         let size = commonest.0.max(commonest.1) as f64;
-        Ok(Self { given, map: StageMap::IDENTITY, shapes, size, pairs: Vec::new(), is_side: Vec::new() })
+        Ok(Self {
+            given,
+            map: StageMap::IDENTITY,
+            is_surveyed: [false; 2],
+            shapes,
+            size,
+            pairs: Vec::new(),
+            is_side: Vec::new(),
+        })
     }
 
-    /// Moves the tiles by the stage's map, and finds the pairs that then overlap.
-    pub fn arranged(mut self, map: StageMap, is_measured: bool) -> Result<Self> {
+    /// Moves the tiles by the map that these steps have shown, and finds the pairs that then overlap.
+    pub fn arranged(mut self, map: StageMap, steps: &[Step]) -> Result<Self> {
         self.map = map;
-        self.pairs = self.overlapping_pairs(is_measured)?;
+        steps.iter().for_each(|step| self.is_surveyed[main_axis(step.given)] = true);
+        self.pairs = self.overlapping_pairs(!steps.is_empty())?;
         self.is_side = self.side_pairs();
         Ok(self)
     }

@@ -23,6 +23,10 @@ const MOST_HELD_BYTES: usize = 96 << 20;
 /// A peak whose lesser curvature times its pixels is more than this rests on so much detail that it needs no refining.
 const AMPLE_DETAIL: f64 = 1500.0;
 
+/// The largest standard errors, in pixels, of a link that stands alone, and of one that has any say.
+pub(super) const EXACT: f64 = 0.6;
+pub(super) const VAGUE: f64 = 0.8;
+
 /// What a search has found for a pair.
 pub(super) struct Found {
     pub peak: Result<Peak>,
@@ -35,8 +39,10 @@ pub(super) struct Found {
 pub(super) struct Measured {
     pub matched: Match,
     pub step: Step,
-    /// The step's standard error in pixels, or 0 where that is negligible.
+    /// The step's standard error in pixels, up to [`VAGUE`]. It is 0 if the match rests on ample detail.
     pub error: f64,
+    /// False if the match rests on few cells, and those differ between the tiles.
+    pub is_alike: bool,
 }
 
 /// One way of matching the tiles.
@@ -102,6 +108,10 @@ impl Found {
     pub fn matched(&self) -> Option<Match> {
         self.measured.map(|measured| measured.matched)
     }
+
+    pub fn error(&self) -> f64 {
+        self.measured.map_or(0.0, |measured| measured.error)
+    }
 }
 
 /// The offset between two tiles at which their strips' first pixels meet.
@@ -123,12 +133,15 @@ fn measure(layout: &Layout<'_>, pair: &Pair, strips: [&Strip; 2], peak: &Peak) -
     if let (Some(matched), Some(Quality { sharpness, ridge, .. }), Some(subpixel)) =
         (Match::new(&peak, pixels), peak.quality, &mut peak.subpixel)
     {
-        let mut error = 0.0;
+        let (mut error, mut is_alike) = (0.0, true);
         if matched.may_be_plausible() && 2.0 * sharpness * (1.0 - ridge) / (2.0 - ridge) * pixels < AMPLE_DETAIL {
-            (*subpixel, error) = refine(strips, offset).unwrap_or((*subpixel, f64::INFINITY));
+            (*subpixel, error, is_alike) = match refine(strips, offset) {
+                Some(refined) if refined.error < VAGUE => (refined.offset, refined.error, refined.is_alike),
+                vague => (*subpixel, VAGUE, vague.is_some_and(|refined| refined.is_alike)),
+            };
         }
         let step = Step { given: layout.given_step(pair.image, pair.template), measured: (*subpixel).into() };
-        measured = Some(Measured { matched, step, error });
+        measured = Some(Measured { matched, step, error, is_alike });
     }
     Found { peak: Ok(peak), measured }
 }

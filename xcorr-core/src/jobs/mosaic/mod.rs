@@ -1,9 +1,11 @@
 //! Mosaics: tiles and their stage positions go in, and checked offsets and fitted positions come out.
 //!
-//! `survey` finds a first `stage` model, by which `layout` finds the tiles that overlap. `matching` matches their `strips`
-//! in batches, `evidence` says what each match proves on its own, and `fit` checks the matches against each other and
-//! against the model. The folder may use `batch` and everything below it.
+//! `camera` looks for black margins and hot pixels. `survey` finds a first `stage` model, by which `layout` finds the
+//! tiles that overlap. `matching` matches their `strips` in batches, and `refining` makes the offsets exact. `evidence`
+//! says what each match proves on its own, and `fit` checks the matches against each other and against the model. The
+//! folder may use `batch` and everything below it.
 
+mod camera;
 mod evidence;
 mod fit;
 mod graph;
@@ -17,9 +19,10 @@ mod stitching;
 mod strips;
 mod survey;
 
+use self::camera::Camera;
 use self::evidence::{Evidence, Match};
 use self::layout::Layout;
-use self::matching::{Found, Search, TileMatcher};
+use self::matching::{EXACT, Found, Search, TileMatcher, VAGUE};
 pub use self::stage::StageModel;
 use self::stitching::stitch;
 pub use self::stitching::{Link, Stitching};
@@ -38,10 +41,10 @@ pub(crate) mod shared {
     pub use super::statistics::percentile;
 }
 
-/// The default filter, against pixel noise. `strips` takes away the background.
-const SMOOTHING: [Filter; 1] = [Filter::Gauss(1.0)];
+/// The default filters, against pixel noise. The median is only for hot pixels. `strips` takes away the background.
+const SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(1.0)];
 /// For dim or blurred tiles, and for hot pixels.
-const STRONG_SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(2.0)];
+const STRONG_SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(2.5)];
 /// A search reaches this far beyond the stage's scatter, so that a peak has rivals to be measured against.
 const LEAST_RADIUS: usize = 8;
 
@@ -110,8 +113,8 @@ impl<'a> Mosaic<'a> {
         let Self { matcher, mut options, cancel, on_progress, .. } = self;
         options.validate()?;
         let layout = Layout::new(self.positions, self.shapes)?;
-        let has_black_margins =
-            options.mask_value.is_none() && strips::have_black_margins(&*self.tiles, layout.tile_count());
+        let camera = Camera::of(&*self.tiles, layout.tile_count());
+        let has_black_margins = camera.has_black_margins && options.mask_value.is_none();
         if has_black_margins {
             options.mask_value = Some(0.0);
         }
@@ -123,9 +126,10 @@ impl<'a> Mosaic<'a> {
         let usual = layout.default_radius();
         let radius =
             options.radius.map_or((usual, usual), |(rows, cols)| (rows.min(2 * largest), cols.min(2 * largest)));
-        let filters = if options.filters.is_empty() { &SMOOTHING } else { &options.filters[..] };
+        let smoothing = &SMOOTHING[usize::from(!camera.has_hot_pixels)..];
+        let filters = if options.filters.is_empty() { smoothing } else { &options.filters[..] };
         let (map, steps) = survey::survey(&mut tiles, &layout, radius, filters)?;
-        let layout = layout.arranged(map, !steps.is_empty())?;
+        let layout = layout.arranged(map, &steps)?;
 
         let search = |radius, filters| {
             let min_overlap = options.min_overlap.unwrap_or_else(|| layout.min_overlap(layout.sides(), radius));
@@ -146,7 +150,7 @@ impl<'a> Mosaic<'a> {
     }
 }
 
-/// Matches all pairs with the first search, and the sides that stay untrusted with one retry after another.
+/// Matches all pairs with the first search, and the sides that stay untrusted or inexact with one retry after another.
 fn link(
     tiles: &mut TileMatcher<'_>,
     layout: &Layout<'_>,
@@ -172,7 +176,9 @@ fn link(
 
     let mut stitching = stitch(layout, &links, &evidence, first.radius);
     for &search in retries {
-        let open: Vec<usize> = sides().filter(|&link| !stitching.links[link].is_trusted()).collect();
+        let is_trusted = |link: usize| stitching.links[link].is_trusted();
+        let is_inexact = |link: usize| search.filters != first.filters && links[link].error() > EXACT / 2.0;
+        let open: Vec<usize> = sides().filter(|&link| !is_trusted(link) || is_inexact(link)).collect();
         let pairs: Vec<_> = open.iter().map(|&link| layout.pairs[link]).collect();
         let found = tiles.search(layout, &pairs, search)?;
         if !found.iter().filter_map(Found::matched).any(|matched| matched.may_be_strong()) {
@@ -180,8 +186,11 @@ fn link(
         }
         let chance = tiles.calibrate(layout, search)?;
         for (link, found) in open.into_iter().zip(found) {
-            if found.measured.is_some_and(|it| chance.judge(&it.matched) == Evidence::Strong && it.error < fit::VAGUE) {
-                (links[link], evidence[link]) = (found, Evidence::Strong);
+            let new = found.matched().filter(Match::may_be_strong).map_or(Evidence::None, |it| chance.judge(&it));
+            let is_more_exact = new != Evidence::None && found.error() < links[link].error();
+            let is_more_convincing = new == Evidence::Strong || new > evidence[link];
+            if found.error() < VAGUE && (is_more_exact || (is_more_convincing && !is_trusted(link))) {
+                (links[link], evidence[link]) = (found, new);
             }
         }
         stitching = stitch(layout, &links, &evidence, first.radius);

@@ -7,32 +7,51 @@
 use ndarray::Array2;
 
 use super::strips::Strip;
-use crate::image::Rect;
 
 /// Contrast is compressed far less than for the search, since bright cells give the most exact offset.
 const MOST_CONTRAST: f64 = 30.0;
 /// The most times that the strips are cut, and the step in pixels after which they are cut anew.
 const ROUNDS: usize = 4;
 const LARGE_STEP: f64 = 0.7;
+/// A true match has about this concordance if it is off by half a pixel, and one tile is half as bright again.
+const LEAST_CONCORDANCE: f32 = 0.85;
 
 type Vector = [f64; 3];
 
-/// The template's (top, left) in the image tile and its standard error in pixels, or `None` if there is no optimum near.
-pub(super) fn refine([image, template]: [&Strip; 2], (mut top, mut left): (isize, isize)) -> Option<((f64, f64), f64)> {
+pub(super) struct Refined {
+    /// The template's (top, left) in the image tile.
+    pub offset: (f64, f64),
+    /// Its standard error in pixels.
+    pub error: f64,
+    /// Whether both tiles show the same bright things. One cell matches any other, but seldom in size and brightness too.
+    pub is_alike: bool,
+}
+
+/// `None` if there is no optimum near the given offset.
+pub(super) fn refine([image, template]: [&Strip; 2], (mut top, mut left): (isize, isize)) -> Option<Refined> {
     for _ in 0..ROUNDS {
         let shared = image.rect.intersect(template.rect.shifted(top, left));
         if shared.rows.min(shared.cols) < 4 {
             return None;
         }
-        let cut = |strip: &Strip, rect: Rect| strip.detail(rect, MOST_CONTRAST);
-        let ([down, right], error) = shift_between(&cut(image, shared), &cut(template, shared.shifted(-top, -left)))?;
+        let a = image.detail(shared, MOST_CONTRAST);
+        let b = template.detail(shared.shifted(-top, -left), MOST_CONTRAST);
+        let ([down, right], error) = shift_between(&a, &b)?;
         if down.abs().max(right.abs()) < LARGE_STEP {
-            return Some(((top as f64 + down, left as f64 + right), error));
+            let is_alike = concordance(&a, &b) >= LEAST_CONCORDANCE;
+            return Some(Refined { offset: (top as f64 + down, left as f64 + right), error, is_alike });
         }
         let whole = |step: f64| step.clamp(-2.0, 2.0).round() as isize;
         (top, left) = (top + whole(down), left + whole(right));
     }
     None
+}
+
+/// 2 Σ a b / Σ (a² + b²), over the pixels that are well above the noise. With hardly any such pixels, it is 1.
+fn concordance(a: &Array2<f32>, b: &Array2<f32>) -> f32 {
+    let bright = a.iter().zip(b).filter(|&(a, b)| f64::from(a.hypot(*b)) > 5.0 / MOST_CONTRAST);
+    let (products, squares) = bright.fold((1.0, 1.0), |sums, (a, b)| (sums.0 + 2.0 * a * b, sums.1 + a * a + b * b));
+    products / squares
 }
 
 /// Solves b - a = J p by least squares, for p = (down, right, gain). J is the mean of Ja and Jb, the arrays' derivatives.

@@ -19,6 +19,11 @@ pub(super) struct Step {
     pub measured: [f64; 2],
 }
 
+/// The axis along which a step mainly goes.
+pub(super) fn main_axis([y, x]: [f64; 2]) -> usize {
+    usize::from(x.abs() > y.abs())
+}
+
 /// The matrix M for which measured = M given.
 #[derive(Clone, Copy)]
 pub(super) struct StageMap(pub [[f64; 2]; 2]);

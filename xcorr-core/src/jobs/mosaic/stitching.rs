@@ -74,7 +74,7 @@ pub(super) fn stitch(layout: &Layout<'_>, found: &[Found], evidence: &[Evidence]
         let (peak, evidence, is_side) = (found.peak.clone(), evidence[index], layout.is_side[index]);
         if let Some(link) = found.measured {
             let weight = layout.overlap(pair, link.matched.offset) * link.matched.score.powi(2);
-            let weight = weight / (1.0 + (link.error.min(fit::VAGUE) / NEGLIGIBLE_ERROR).powi(2));
+            let weight = weight / (1.0 + (link.error / NEGLIGIBLE_ERROR).powi(2));
             let constraint = Constraint { from: pair.image, to: pair.template, offset: link.step.measured, weight };
             measured.push((index, Candidate { constraint, measured: link, evidence, is_side }));
         }

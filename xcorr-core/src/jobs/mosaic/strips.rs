@@ -18,13 +18,13 @@ use super::layout::{Layout, Pair};
 use super::statistics::percentile;
 use crate::error::{BoxError, Error, Result, Role};
 use crate::image::filter::margin;
-use crate::image::{AsImage, Image, ImageView, Masked, PartReader, Rect, Source, load_whole};
+use crate::image::{Image, ImageView, Masked, PartReader, Rect, Source};
 use crate::options::Options;
 
 /// The background is the mean of this many pixels to either side, or more under a wide filter.
 const LEAST_BACKGROUND_REACH: usize = 12;
-/// For the search, contrast levels off at this many typical deviations.
-const MOST_CONTRAST: f64 = 3.0;
+/// For the search, contrast levels off at this many typical deviations. With less, lone specks drown in noise.
+const MOST_CONTRAST: f64 = 8.0;
 
 /// A masked and filtered rectangle of a tile.
 pub(super) struct Strip {
@@ -162,23 +162,4 @@ fn compress(detail: &mut Array2<f32>, most_contrast: f64) {
             relative / (1.0 + relative * relative).sqrt()
         });
     }
-}
-
-/// Whether most of a few tiles have an edge that is mostly 0, though hardly a pixel in their middle is.
-///
-/// Correcting a lens's distortion leaves such margins.
-pub(super) fn have_black_margins(tiles: &dyn Source, count: usize) -> bool {
-    let has_margin = |tile: Image<'_>| {
-        let (pixels, (rows, cols)) = (tile.pixels(), tile.pixels().shape());
-        let black_share = |ys, xs| pixels.part(ys, xs).to_f64().mapv(|pixel| f64::from(pixel == 0.0)).mean();
-        let is_black = |(ys, xs)| black_share(ys, xs) > Some(0.5);
-        rows.min(cols) >= 4
-            && [(0..1, 0..cols), (rows - 1..rows, 0..cols), (0..rows, 0..1), (0..rows, cols - 1..cols)]
-                .into_iter()
-                .any(is_black)
-            && black_share(rows / 4..rows * 3 / 4, cols / 4..cols * 3 / 4) < Some(0.02)
-    };
-    let is_margined = |tile: usize| load_whole(tiles, tile, Role::Image).is_ok_and(has_margin);
-    let (first, second) = (is_margined(0), is_margined(count / 2));
-    if first == second { first } else { is_margined(count - 1) }
 }

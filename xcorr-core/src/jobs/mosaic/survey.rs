@@ -4,10 +4,9 @@
 //! overlap, they are matched on all four sides of each other. The step on which most of them agree is the axis's.
 
 use super::evidence::Match;
-use super::fit::VAGUE;
 use super::layout::{Layout, Pair};
 use super::matching::{Found, Measured, Search, TileMatcher};
-use super::stage::{StageMap, Step};
+use super::stage::{StageMap, Step, main_axis};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::peak::Status;
@@ -40,7 +39,7 @@ pub(super) fn survey(
         axes.swap(0, 1);
     }
     // Two axes cannot both run along the same side of the tiles.
-    axes.dedup_by_key(|axis| axis.steps[0].measured[0].abs() > axis.steps[0].measured[1].abs());
+    axes.dedup_by_key(|axis| main_axis(axis.steps[0].measured));
     let steps: Vec<Step> = axes.into_iter().flat_map(|axis| axis.steps).collect();
     let start = steps.first().map_or(StageMap::IDENTITY, StageMap::of_step);
     Ok((start.refitted(&steps).refitted(&steps), steps))
@@ -79,7 +78,7 @@ struct AxisSurvey<'s, 'a> {
 impl AxisSurvey<'_, '_> {
     fn run(mut self, pairs: &[Pair]) -> Result<Option<Consensus>> {
         let decisive = FULL_VOTE * (0.5 * pairs.len() as f64).clamp(0.6, 3.5);
-        let enough = decisive.min(1.5 * FULL_VOTE);
+        let enough = decisive.min(2.2 * FULL_VOTE);
         let layout = self.layout;
         // Near an offset of 0, tiles match by what the camera adds to them.
         let is_apart = |pair: &Pair| pair.near.0.abs().max(pair.near.1.abs()) as f64 > 0.04 * layout.size;
@@ -94,7 +93,7 @@ impl AxisSurvey<'_, '_> {
         }
         // A sparse sample has few and faint matches, but chance does not give one pair in four.
         let consensus = self.consensus();
-        if consensus.votes >= enough && consensus.steps.len() >= (pairs.len() / 4).max(3) {
+        if consensus.steps.len() >= (pairs.len() / 4).max(3) {
             return Ok(Some(consensus));
         }
         for round in pairs.chunks(PAIRS_PER_ROUND) {
@@ -143,7 +142,7 @@ impl AxisSurvey<'_, '_> {
         let layout = self.layout;
         let stands_out = |(pair, found): (&Pair, Found)| {
             let is_ok = found.peak.is_ok_and(|peak| peak.status == Status::Ok);
-            Some((*pair, found.measured.filter(|found| is_ok && found.matched.stands_out() && found.error < VAGUE)?))
+            Some((*pair, found.measured.filter(|found| is_ok && found.matched.stands_out() && found.is_alike)?))
         };
         let found: Vec<_> =
             pairs.iter().zip(self.tiles.search(layout, pairs, search)?).filter_map(stands_out).collect();
