@@ -14,18 +14,17 @@ const IMPLIED: f64 = 0.8;
 const MANY_LINKS: usize = 12;
 
 /// A link that has an offset.
-#[derive(Clone, Copy)]
-pub(super) struct Candidate {
+pub(super) struct Candidate<'a> {
     pub constraint: Constraint,
-    pub measured: Measured,
+    pub measured: &'a Measured,
     pub evidence: Evidence,
     pub is_side: bool,
 }
 
 /// Decides whether each candidate is `Ok`, `Weak` or an `Outlier`.
-pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Status> {
+pub(super) fn statuses(layout: &Layout<'_>, candidates: &[&Candidate<'_>]) -> Vec<Status> {
     let (tiles, links) = (layout.tile_count(), 0..candidates.len());
-    let measured = |link: usize| &candidates[link].measured;
+    let measured = |link: usize| candidates[link].measured;
     let is_side = |link: usize| candidates[link].is_side;
     let is_convincing = |link: usize| match candidates[link].evidence {
         Evidence::None => false,
@@ -102,7 +101,7 @@ pub(super) fn statuses(layout: &Layout<'_>, candidates: &[Candidate]) -> Vec<Sta
 }
 
 /// Whether each candidate is chosen, and lies on a loop of chosen ones.
-fn on_loops_among(tiles: usize, candidates: &[Candidate], is_chosen: impl Fn(usize) -> bool) -> Vec<bool> {
+fn on_loops_among(tiles: usize, candidates: &[&Candidate<'_>], is_chosen: impl Fn(usize) -> bool) -> Vec<bool> {
     let chosen: Vec<usize> = (0..candidates.len()).filter(|&link| is_chosen(link)).collect();
     let ends = |&link: &usize| (candidates[link].constraint.from, candidates[link].constraint.to);
     let edges: Vec<_> = chosen.iter().map(ends).collect();

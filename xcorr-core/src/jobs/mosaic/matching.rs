@@ -75,7 +75,7 @@ impl TileMatcher<'_> {
         let most_bytes = matcher.cpu.memory_limit.map_or(MOST_HELD_BYTES, |limit| limit / 4);
         let at_once = (most_bytes / size_of::<f32>() / pixels.unwrap_or(1_usize)).clamp(1, MOST_HELD_PAIRS);
 
-        let (mut found, total) = (Vec::new(), self.pairs_done + pairs.len());
+        let (mut found, total) = (Vec::with_capacity(pairs.len()), self.pairs_done + pairs.len());
         for pairs in pairs.chunks(at_once) {
             let strips = matcher.install(|| Strips::read(tiles, layout, pairs, &reading, matcher.cpu.level))?;
             let between_strips = |(index, pair): (usize, &Pair)| {

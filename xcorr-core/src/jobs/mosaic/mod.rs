@@ -193,6 +193,8 @@ fn link(
                 (links[link], evidence[link]) = (found, new);
             }
         }
+        // A large mosaic has no room for its links twice.
+        drop(stitching);
         stitching = stitch(layout, &links, &evidence, first.radius);
     }
     Ok(stitching)

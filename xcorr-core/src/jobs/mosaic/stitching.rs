@@ -69,10 +69,10 @@ impl Stitching {
 
 /// Checks the peaks of a layout's pairs against each other, and fits the stage model and the positions.
 pub(super) fn stitch(layout: &Layout<'_>, found: &[Found], evidence: &[Evidence], radius: (usize, usize)) -> Stitching {
-    let (mut links, mut measured) = (Vec::new(), Vec::new());
+    let (mut links, mut measured) = (Vec::with_capacity(found.len()), Vec::with_capacity(found.len()));
     for (index, (pair, found)) in layout.pairs.iter().zip(found).enumerate() {
         let (peak, evidence, is_side) = (found.peak.clone(), evidence[index], layout.is_side[index]);
-        if let Some(link) = found.measured {
+        if let Some(link) = &found.measured {
             let weight = layout.overlap(pair, link.matched.offset) * link.matched.score.powi(2);
             let weight = weight / (1.0 + (link.error / NEGLIGIBLE_ERROR).powi(2));
             let constraint = Constraint { from: pair.image, to: pair.template, offset: link.step.measured, weight };
@@ -82,8 +82,8 @@ pub(super) fn stitch(layout: &Layout<'_>, found: &[Found], evidence: &[Evidence]
     }
 
     // A link under the caller's minimum score is weak already, and stays so.
-    let still_trusted = |links: &[Link]| -> (Vec<usize>, Vec<Candidate>) {
-        measured.iter().copied().filter(|&(index, _)| links[index].is_trusted()).unzip()
+    let still_trusted = |links: &[Link]| -> (Vec<usize>, Vec<&Candidate<'_>>) {
+        measured.iter().map(|(index, link)| (*index, link)).filter(|&(index, _)| links[index].is_trusted()).unzip()
     };
     let (indices, candidates) = still_trusted(&links);
     for (index, status) in indices.into_iter().zip(fit::statuses(layout, &candidates)) {
@@ -95,11 +95,11 @@ pub(super) fn stitch(layout: &Layout<'_>, found: &[Found], evidence: &[Evidence]
     let (_, trusted) = still_trusted(&links);
     let steps: Vec<Step> = trusted.iter().filter(|link| link.is_side).map(|link| link.measured.step).collect();
     let map = layout.map.refitted(&steps);
-    let beyond_model = |link: &Candidate| {
+    let beyond_model = |link: &Candidate<'_>| {
         let (Step { given, measured }, constraint) = (link.measured.step, link.constraint);
         Constraint { offset: [0, 1].map(|axis| measured[axis] - map.apply(given)[axis]), ..constraint }
     };
-    let (corrections, forest) = fit::place(layout, &trusted.iter().map(beyond_model).collect::<Vec<_>>());
+    let (corrections, forest) = fit::place(layout, &trusted.into_iter().map(beyond_model).collect::<Vec<_>>());
     for (index, link) in &measured {
         links[*index].residual = Some(beyond_model(link).residual(&corrections));
     }
