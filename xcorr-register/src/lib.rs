@@ -4,7 +4,9 @@
 //! opens no file: pixels come from a [`Stack`], and a finished image is a [`Stack`] too.
 
 mod arrangement;
+mod render;
 mod stack;
 
 pub use crate::arrangement::{Arrangement, Arranger};
+pub use crate::render::*;
 pub use crate::stack::*;

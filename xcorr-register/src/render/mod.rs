@@ -1,0 +1,16 @@
+//! Making images of what the jobs measured.
+//!
+//! Stacks and their positions go in, and a [`Stack`](crate::Stack) comes out that computes each rectangle when it is
+//! asked for. `fused` finds the tiles under a rectangle of a mosaic, `cache` reads them, and `blend` mixes them, after
+//! dividing each by the illumination that `flat_field` holds.
+
+mod blend;
+mod cache;
+mod canvas;
+mod flat_field;
+mod fused;
+mod tile;
+
+pub use self::flat_field::FlatField;
+pub use self::fused::Fused;
+pub use self::tile::Tile;
