@@ -6,7 +6,9 @@
 mod arrangement;
 mod render;
 mod stack;
+mod tiles;
 
 pub use crate::arrangement::{Arrangement, Arranger};
 pub use crate::render::*;
 pub use crate::stack::*;
+pub use crate::tiles::*;

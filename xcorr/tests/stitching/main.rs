@@ -2,6 +2,7 @@
 
 mod flat_fields;
 mod fused;
+mod job;
 
 use xcorr::ndarray::{Array, Array2, Dimension};
 use xcorr::{ArrayStack, AsImage, Pixel, Plane, Stack, Tile};

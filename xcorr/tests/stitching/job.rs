@@ -1,0 +1,89 @@
+//! Where the job takes its rough positions from, and what it says.
+
+use xcorr::ndarray::{Array2, Axis, s, stack};
+use xcorr::{ArrayStack, Stitched, Stitcher, Tile};
+use xcorr_conformance::checks::seeded;
+use xcorr_conformance::scenes::{part, smooth};
+
+use crate::{corners, first_plane, tiles_of};
+
+const SHAPE: (usize, usize) = (160, 160);
+const STEP: usize = 125;
+
+fn scene() -> Array2<f64> {
+    smooth(&mut seeded(5), (430, 430), 2)
+}
+
+/// 3 x 3 tiles with pixels of half a micrometre, whose metadata hold what `recorded` gives for each.
+fn scan(recorded: impl Fn(usize) -> Option<(f64, f64)>) -> Vec<Tile<'static>> {
+    let scene = scene();
+    let tile = |(index, corner)| {
+        let mut stack = ArrayStack::new(part(&scene, corner, SHAPE), "YX").unwrap();
+        stack.description_mut().pixel_size = Some((0.5, 0.5));
+        stack.description_mut().stage_position = recorded(index);
+        Tile::new(format!("t{index}"), stack)
+    };
+    corners(3, STEP).into_iter().enumerate().map(tile).collect()
+}
+
+fn on_stage(tile: usize) -> Option<(f64, f64)> {
+    Some((900.0 - (tile / 3 * STEP) as f64 / 2.0, (tile % 3 * STEP) as f64 / 2.0))
+}
+
+#[track_caller]
+fn check_positions(stitched: &Stitched, tiles: impl Iterator<Item = usize>) {
+    let (found, truth) = (&stitched.stitching().positions, corners(3, STEP));
+    for tile in tiles {
+        let error =
+            (found[tile].0 - found[0].0 - truth[tile].0 as f64, found[tile].1 - found[0].1 - truth[tile].1 as f64);
+        assert!(error.0.hypot(error.1) < 0.2, "tile {tile}: {found:?}");
+    }
+}
+
+#[test]
+fn metadata_are_used_if_all_tiles_have_them_and_they_fit() {
+    let matcher = xcorr::matcher();
+    for (tiles, origin) in [
+        (scan(on_stage), "from their metadata"),
+        (scan(|tile| on_stage(tile).filter(|_| tile != 4)), "as found from the pixels\n"),
+        (scan(|_| Some((0.0, 0.0))), "the positions in the metadata do not fit"),
+    ] {
+        let stitched = Stitcher::new(&matcher, &tiles).run().unwrap();
+        assert!(stitched.summary().contains(origin), "{}", stitched.summary());
+        check_positions(&stitched, 0..9);
+    }
+}
+
+#[test]
+fn an_image_that_nothing_places_is_named_and_left_out_of_the_picture() {
+    let mut tiles = scan(|_| None);
+    let label = smooth(&mut seeded(6), (90, 200), 2).mapv(|pixel| pixel as u8);
+    tiles.push(Tile::new("label", ArrayStack::new(label, "YX").unwrap()));
+    let stitched = Stitcher::new(&xcorr::matcher(), &tiles).run().unwrap();
+    assert!(stitched.warnings().concat().contains("left out: label"), "{:?}", stitched.warnings());
+    assert!(stitched.stage_positions()[9].is_none() && stitched.stitching().positions[9].0.is_nan());
+    let middle = s![10..400, 10..400];
+    assert_eq!(first_plane(&stitched.fuse(&tiles).unwrap()).slice(middle), scene().slice(middle));
+}
+
+#[test]
+fn a_tile_without_readable_metadata_does_not_shift_the_others_indices() {
+    let mut tiles = scan(on_stage);
+    tiles[2] = Tile::unreadable("t2", "it is truncated");
+    let stitched = Stitcher::new(&xcorr::matcher(), &tiles).run().unwrap();
+    assert_eq!(stitched.lost_tiles().collect::<Vec<_>>(), [(2, "it is truncated")]);
+    assert!(stitched.stitching().links.iter().any(|link| (link.image, link.template) == (7, 8)));
+    check_positions(&stitched, (0..9).filter(|&tile| tile != 2));
+}
+
+#[test]
+fn the_chosen_channel_is_measured() {
+    let (matcher, scene, corners) = (xcorr::matcher(), scene(), corners(3, STEP));
+    let channels = |&corner: &(usize, usize)| stack![Axis(0), Array2::ones(SHAPE), part(&scene, corner, SHAPE)];
+    let tiles = tiles_of(corners.iter().map(channels), "CYX");
+    let layout: Vec<_> = (0..9).map(|tile| ((tile / 3 * STEP) as f64, (tile % 3 * STEP) as f64)).collect();
+    let job = || Stitcher::new(&matcher, &tiles).layout(&layout[..]);
+    assert!(job().run().unwrap().warnings().concat().contains("no link is trusted"));
+    check_positions(&job().channel(1).run().unwrap(), 0..9);
+    assert!(job().grid((3, 3)).run().unwrap_err().to_string().contains("--grid"));
+}
