@@ -1,0 +1,110 @@
+//! The tiles that a path stands for.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use xcorr_register::Tile;
+
+use crate::error::FileError;
+use crate::folder::Folder;
+use crate::formats::is_image;
+use crate::layout::Layout;
+use crate::pixels::Pool;
+use crate::settings::ReadSettings;
+use crate::stacks::Stacks;
+
+/// How xcorr's name stands at the start of the images that it writes: in OME-XML, in a PNG and in a zarr's attributes.
+const OWN_MARKS: [&str; 3] = ["Creator=\"xcorr ", "tEXtSoftware\0xcorr ", "\"software\": \"xcorr "];
+const HEAD_BYTES: u64 = 8 << 10;
+
+/// The tiles of a layout, a folder, a glob or a file with several series or pages.
+pub struct Scan {
+    stacks: Stacks,
+    layout: Option<Vec<(f64, f64)>>,
+    earlier_outputs: Vec<PathBuf>,
+}
+
+impl Scan {
+    /// Reads the tiles' headers. It fails if none can be read.
+    ///
+    /// A folder or a glob does not take in the job's `other_inputs`, such as a mask, nor the fused images and plots of
+    /// earlier runs.
+    pub fn open(path: &Path, settings: ReadSettings, pool: Pool, other_inputs: &[&Path]) -> Result<Self, FileError> {
+        if !Stacks::is_source(path) {
+            let (stacks, positions) = Layout::read(path, settings, pool)?.into_parts();
+            return Self::new(stacks, Some(positions), Vec::new());
+        }
+        let earlier_outputs = earlier_outputs(path);
+        let except = other_inputs.iter().copied().chain(earlier_outputs.iter().map(PathBuf::as_path));
+        let stacks = Stacks::open_except(path, settings, pool, &except.collect::<Vec<_>>())?;
+        Self::new(stacks.with_pages_as_tiles(), None, earlier_outputs)
+    }
+
+    /// One tile for each of these files, with one (y, x) for each if those are known.
+    pub fn of_files(
+        files: &[PathBuf],
+        layout: Option<Vec<(f64, f64)>>,
+        settings: ReadSettings,
+        pool: Pool,
+    ) -> Result<Self, FileError> {
+        let names: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
+        let listed: Vec<_> = names.iter().zip(files).map(|(name, file)| (&**name, file.clone(), None)).collect();
+        Self::new(Stacks::of_list(Path::new(""), &listed, settings, pool)?, layout, Vec::new())
+    }
+
+    fn new(stacks: Stacks, layout: Option<Vec<(f64, f64)>>, earlier_outputs: Vec<PathBuf>) -> Result<Self, FileError> {
+        if (0..stacks.len()).all(|tile| stacks.get(tile).is_err()) {
+            stacks.get(0)?;
+        }
+        Ok(Self { stacks, layout, earlier_outputs })
+    }
+
+    /// The tiles' files and names.
+    pub fn stacks(&self) -> &Stacks {
+        &self.stacks
+    }
+
+    /// Each tile's (y, x), if the path was that of a layout.
+    pub fn layout(&self) -> Option<&[(f64, f64)]> {
+        self.layout.as_deref()
+    }
+
+    /// The tiles as the job takes them.
+    pub fn tiles(&self) -> Vec<Tile<'_>> {
+        let tile = |(place, name): (usize, &String)| match self.stacks.get(place) {
+            Ok(stack) => Tile::new(name, stack),
+            Err(error) => Tile::unreadable(name, error),
+        };
+        self.stacks.names().iter().enumerate().map(tile).collect()
+    }
+
+    /// Every file that is read, none of which an output may replace.
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.stacks.files().chain(self.layout.is_some().then(|| self.stacks.name()))
+    }
+
+    /// A line for the summary, if files were passed over.
+    pub fn remark(&self) -> Option<String> {
+        let names: Vec<_> = self.earlier_outputs.iter().map(|path| format!("{path:?}")).collect();
+        (!names.is_empty()).then(|| format!("not taken for tiles, since xcorr wrote them: {}", names.join(", ")))
+    }
+}
+
+/// The images of a folder or a glob that xcorr wrote. If it wrote all of them, they are the tiles.
+fn earlier_outputs(source: &Path) -> Vec<PathBuf> {
+    // A folder that cannot be listed is reported when it is opened.
+    let files = Folder::open(source).ok().flatten().map(|folder| folder.files).unwrap_or_default();
+    let (own, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_own_image(file));
+    if others.iter().any(|file| is_image(file)) { own } else { Vec::new() }
+}
+
+fn is_own_image(path: &Path) -> bool {
+    let mut head = Vec::new();
+    let path = if path.is_dir() { path.join(".zattrs") } else { path.to_owned() };
+    // Opening a named pipe would wait for a writer.
+    let is_read =
+        path.is_file() && File::open(path).and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head)).is_ok();
+    let head = String::from_utf8_lossy(&head);
+    is_read && OWN_MARKS.iter().any(|mark| head.contains(mark))
+}
