@@ -29,7 +29,7 @@ pub struct EngineArgs {
     gpus: Option<usize>,
     /// Keeps pixels and working buffers near this size, such as 800M or 4G
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    memory_limit: Option<usize>,
+    pub memory_limit: Option<usize>,
     /// How long the fftw backend looks for its best plans; it remembers them
     #[arg(long, value_name = "EFFORT", default_value = "estimate")]
     fftw_planning: Planning,
@@ -49,8 +49,13 @@ impl EngineArgs {
             Planning::Measure => xcorr::Planning::Measure,
             Planning::Patient => xcorr::Planning::Patient,
         });
-        let builder = setup.builder()?.workers(self.workers.map_or(0, usize::from)).memory_limit(self.memory_limit);
+        let builder = setup.builder()?.workers(self.workers()).memory_limit(self.memory_limit);
         Ok(builder.on_warning(|message| warn(message)).build())
+    }
+
+    /// 0 leaves the number to the library.
+    pub fn workers(&self) -> usize {
+        self.workers.map_or(0, usize::from)
     }
 
     /// Memory for decoded files. Under a limit, nothing large is kept for reuse.

@@ -67,12 +67,13 @@ Examples:
   xcorr batch --images tiles/ --templates tiles/ --pairs pairs.csv --shard 3/16 -o part3.csv")]
     Batch(BatchArgs),
 
-    /// Stitches a mosaic: matches overlapping tiles and fits their positions
+    /// Stitches a mosaic: places its tiles, and fuses them into one image
     #[command(after_help = "\
 The results have a row for each link, which is a pair of overlapping tiles. Only links with the status ok decide the
 positions.
 
 Examples:
+  xcorr tiles scan --fused fused.ome.tif --flat-field auto -o links.csv
   xcorr tiles TileConfiguration.txt --positions TileConfiguration.registered.txt --plot mosaic.png
   xcorr tiles layout.csv --radius 60 --channel 1 --positions positions.csv -o links.csv")]
     Tiles(TilesArgs),

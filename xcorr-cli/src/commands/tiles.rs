@@ -1,96 +1,160 @@
-//! `xcorr tiles`: from a layout to checked links and tile positions.
+//! `xcorr tiles`: from tiles, with or without a layout, to checked links, positions and the fused image.
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
-use xcorr::{Cancel, Error, Stitching};
-use xcorr_io::{Collection, Layout, Stacks};
+use anyhow::{Result, anyhow, bail};
+use xcorr::{Cancel, Progress, Stack, Stitched, Stitcher, Stitching, Tile};
+use xcorr_io::results::{Column, Subject};
+use xcorr_io::{Collection, Fusion, Illumination, ImageOutput, Scan, Stacks};
 
 use super::Outcome;
 use super::long_job::Failures;
 use crate::args::TilesArgs;
 use crate::console::{Interruption, ProgressBar, tell, warn};
-use crate::inputs::{FileWarnings, Side, explain};
+use crate::inputs::{FileWarnings, Side, explain, masked_tiles};
 use crate::output::{Destination, check_paths};
 use crate::plot;
-use crate::table::{Column, Rows, Subject, printable};
-
-/// How many tiles without a trusted link a warning names.
-const MOST_NAMED_TILES: usize = 50;
+use crate::table::Rows;
 
 pub fn run(args: &TilesArgs) -> Result<Outcome> {
+    // 1. Refuse whatever can be refused before the long work.
     let options = args.options()?;
     plot::check_name(args.display.plot.as_deref())?;
-    let layout = Layout::read(&args.layout, args.reading.settings(), args.engine.pool())?;
-    let inputs: Vec<&Path> =
-        layout.files().chain([args.layout.as_path()]).chain(args.judging.image_mask.as_deref()).collect();
-    check_paths(&[&args.positions, &args.display.plot, &args.output.output], &inputs)?;
+    let other_inputs: Vec<&Path> = args.judging.image_mask.as_deref().into_iter().chain(args.flat_field()).collect();
+    let scan = Scan::open(&args.tiles, args.reading.settings(), args.engine.pool(), &other_inputs)?;
+    let inputs: Vec<&Path> = scan.inputs().chain(other_inputs).collect();
+    check_paths(&[&args.positions, &args.display.plot, &args.output.output, &args.fused], &inputs)?;
+    let pictures = open_pictures(args, scan.stacks())?;
+    let tiles = if args.judging.image_mask.is_some() { masked_tiles(&pictures) } else { scan.tiles() };
+    let fusion = args.fused.as_deref().map(|path| prepare_fusion(args, path, &inputs)).transpose()?;
+    if let Some(fusion) = &fusion {
+        fusion.check(&tiles, scan.layout().is_some()).map_err(anyhow::Error::from_boxed)?;
+    }
     let mut destination = Destination::claim(&args.output)?;
     let matcher = args.engine.matcher()?;
-    let tiles = open_tiles(args, &layout)?;
-    let shapes = read_shapes(&layout)?;
 
-    let (bar, interruption) = (ProgressBar::new(!args.display.no_progress, "pair"), Interruption::watch());
-    let (cancel, warnings) = (Cancel::new(), FileWarnings::default());
-    let mosaic = matcher.mosaic(&tiles, layout.positions(), &shapes).options(options).cancel_with(&cancel);
-    let run = mosaic
-        .on_progress(|progress| {
-            warnings.show_new(std::slice::from_ref(&tiles));
-            if interruption.has_arrived() {
-                cancel.cancel();
-            }
-            bar.show(progress);
-        })
-        .run();
-    drop(bar);
-    let stitching = match run {
-        Ok(stitching) => stitching,
-        Err(Error::Cancelled) => {
+    // 2. Place the tiles.
+    let watch = Watch::new(&pictures);
+    let bar = ProgressBar::new(!args.display.no_progress, "pair");
+    let stitcher = Stitcher::new(&matcher, &tiles).measure_on(&pictures).layout(scan.layout()).grid(args.grid);
+    let run = stitcher.options(options).cancel_with(&watch.cancel).on_progress(|done| watch.tick(&bar, done)).run();
+    // The matcher's buffers would add to the memory of fusing.
+    drop((bar, matcher));
+    let stitched = match run {
+        Ok(stitched) => stitched,
+        Err(xcorr::Error::Cancelled) => {
             tell("interrupted. Nothing was written");
             return Ok(Outcome::Interrupted);
         }
-        Err(error) => bail!("{}: {error}", args.layout.display()),
+        Err(error) => bail!("{}: {error}", args.tiles.display()),
     };
 
-    // The links come last, since a reader such as `head` may end the program by closing the pipe.
+    // 3. Write what was measured, so that it is kept whatever becomes of the image.
+    let stitching = stitched.stitching();
     if let Some(path) = &args.positions {
-        layout.write_positions(path, &stitching.positions)?;
+        scan.stacks().write_positions(path, &stitching.positions)?;
     }
     if let Some(path) = &args.display.plot {
-        plot::mosaic::draw(path, &args.layout, &tiles, &shapes, &stitching)?;
+        let shapes: Vec<_> = tiles.iter().map(Tile::shape).collect();
+        plot::mosaic::draw(path, &args.tiles, &pictures, &shapes, stitching)?;
     }
-    let failures = write_links(args, &mut destination, &layout, &tiles, &stitching)?;
+    // A reader such as `head` may have closed the pipe, which is no reason to go without the image.
+    let links = write_links(args, &mut destination, &pictures, stitching);
     if !args.display.no_progress {
-        summarize(&stitching);
+        stitched.summary().lines().chain(scan.remark().as_deref()).for_each(tell);
     }
-    warn_of_islands(layout.names(), &stitching);
-    Ok(failures.report("link"))
+    watch.show_warnings();
+    stitched.warnings().iter().for_each(warn);
+
+    // 4. Fuse.
+    let mut unread: Vec<String> = stitched.lost_tiles().map(|(_, cause)| cause.to_owned()).collect();
+    if let Some(fusion) = &fusion {
+        match fuse(args, fusion, &stitched, &tiles, &watch) {
+            Ok(holes) => unread.extend(holes),
+            Err(_) if watch.cancel.is_cancelled() => {
+                tell("interrupted. Everything but the fused image was written");
+                return Ok(Outcome::Interrupted);
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    if let Some(first) = unread.first() {
+        let result = if fusion.is_some() { "leave holes in the fused image" } else { "are left out" };
+        tell(format_args!("{} tile(s) cannot be read and {result}, the first being {first}", unread.len()));
+    }
+    let outcome = links?.report("link");
+    Ok(if unread.is_empty() { outcome } else { Outcome::SomeErrors })
 }
 
-fn open_tiles<'a>(args: &TilesArgs, layout: &'a Layout) -> Result<Side<&'a Stacks>> {
-    let tiles = Side::new(layout.tiles());
-    let Some(masks) = &args.judging.image_mask else { return Ok(tiles) };
+/// What happens at each report of progress, in both halves of the job.
+struct Watch<'a> {
+    pictures: &'a Side<&'a Stacks>,
+    warnings: FileWarnings,
+    interruption: Interruption,
+    cancel: Cancel,
+}
+
+impl<'a> Watch<'a> {
+    fn new(pictures: &'a Side<&'a Stacks>) -> Self {
+        Self { pictures, warnings: FileWarnings::default(), interruption: Interruption::watch(), cancel: Cancel::new() }
+    }
+
+    fn tick(&self, bar: &ProgressBar, progress: Progress) {
+        self.show_warnings();
+        if self.interruption.has_arrived() {
+            self.cancel.cancel();
+        }
+        bar.show(progress);
+    }
+
+    fn show_warnings(&self) {
+        self.warnings.show_new(std::slice::from_ref(self.pictures));
+    }
+}
+
+fn open_pictures<'a>(args: &TilesArgs, stacks: &'a Stacks) -> Result<Side<&'a Stacks>> {
+    let pictures = Side::new(stacks);
+    let Some(masks) = &args.judging.image_mask else { return Ok(pictures) };
     let masks = Collection::open_with(masks, args.reading.settings().for_mask(), args.engine.pool())?;
-    tiles.with_masks(masks, 0..layout.names().len())
+    pictures.with_masks(masks, 0..stacks.len())
 }
 
-/// Each tile's shape, or `None` if its file cannot be opened. If none can, the first one's error stops the job.
-fn read_shapes(layout: &Layout) -> Result<Vec<Option<(usize, usize)>>> {
-    let shapes: Vec<_> = (0..layout.names().len()).map(|tile| layout.tiles().page_shape(tile).ok()).collect();
-    if !shapes.is_empty() && shapes.iter().all(Option::is_none) {
-        layout.tiles().page_shape(0)?;
+fn prepare_fusion(args: &TilesArgs, path: &Path, inputs: &[&Path]) -> Result<Fusion> {
+    let output = Some(ImageOutput::claim(path, args.output.force, inputs)?);
+    let illumination = match args.flat_field() {
+        Some(file) => Illumination::read(file, args.reading.settings()).map_err(anyhow::Error::from_boxed)?,
+        None if args.estimates_flat_field() => Illumination::Estimated,
+        None => Illumination::Even,
+    };
+    Ok(Fusion { output, illumination, workers: args.engine.workers(), memory_limit: args.engine.memory_limit })
+}
+
+/// Writes the fused image, and gives the cause of each hole in it.
+fn fuse(
+    args: &TilesArgs,
+    fusion: &Fusion,
+    stitched: &Stitched,
+    tiles: &[Tile<'_>],
+    watch: &Watch<'_>,
+) -> Result<Vec<String>> {
+    let bar = ProgressBar::new(!args.display.no_progress, "piece");
+    let fused = fusion.run(stitched, tiles, &watch.cancel, &mut |done| watch.tick(&bar, done));
+    let fused = fused.map_err(|error| anyhow!("{error}"))?;
+    if !args.display.no_progress {
+        let (rows, cols) = fused.description().shape;
+        let correction = if args.estimates_flat_field() { ", after estimating the flat field" } else { "" };
+        tell(format_args!("fused the tiles into {rows} x {cols} pixels{correction}"));
     }
-    Ok(shapes)
+    Ok(fused.holes().into_iter().map(|(_, cause)| cause).collect())
 }
 
 fn write_links(
     args: &TilesArgs,
     destination: &mut Destination,
-    layout: &Layout,
     tiles: &Side<&Stacks>,
     stitching: &Stitching,
 ) -> Result<Failures> {
-    let names = layout.names();
+    let names = tiles.images().names();
     let mut rows = Rows::new(Column::of_links(args.judging.quality), destination.format);
     rows.table.make_room_for(0, names);
     rows.table.make_room_for(1, names);
@@ -106,35 +170,4 @@ fn write_links(
     }
     destination.write_all(&rows.table, &text)?;
     Ok(failures)
-}
-
-fn summarize(stitching: &Stitching) {
-    let trusted: Vec<_> = stitching.links.iter().filter(|link| link.is_trusted()).collect();
-    let largest = trusted.iter().filter_map(|link| link.residual).reduce(f64::max);
-    let residual = largest.map(|largest| format!(", with residuals of up to {largest:.2} pixels")).unwrap_or_default();
-    let (tiles, links, (rows, cols)) = (stitching.positions.len(), stitching.links.len(), stitching.radius);
-    tell(format_args!(
-        "{tiles} tiles, searched with --radius {rows},{cols}; {} of {links} links are trusted{residual}",
-        trusted.len()
-    ));
-}
-
-fn warn_of_islands(names: &[String], stitching: &Stitching) {
-    let loose: Vec<usize> = stitching.islands.concat();
-    if !stitching.links.iter().any(|link| link.is_trusted()) {
-        warn(
-            "no link is trusted, so every tile keeps its stage position. Check that the layout is in pixels with y \
-              pointing down, or try a larger --radius or another --filter",
-        );
-    } else if !loose.is_empty() {
-        let mut listed: Vec<_> = loose.iter().take(MOST_NAMED_TILES).map(|&tile| printable(&names[tile])).collect();
-        if loose.len() > MOST_NAMED_TILES {
-            listed.push("...".into());
-        }
-        warn(format_args!(
-            "no trusted link joins {} tile(s) to the rest, so they keep their stage offsets from their neighbours: {}",
-            loose.len(),
-            listed.join(", ")
-        ));
-    }
 }

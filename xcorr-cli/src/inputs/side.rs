@@ -80,6 +80,20 @@ impl<C: Images> Side<C> {
         })
     }
 
+    /// Joins a rectangle of an image to the same rectangle of its mask.
+    pub fn masked_part<'a>(
+        &'a self,
+        part: Image<'a>,
+        place: usize,
+        rows: Range<usize>,
+        cols: Range<usize>,
+    ) -> Result<Image<'a>> {
+        Ok(match &self.masks {
+            None => part,
+            Some(masks) => Image::owned(Masked::new(part, masks.read(place, Some((rows, cols)))?)),
+        })
+    }
+
     /// The library compares the shapes of what it is given, but rectangles of any two shapes would agree.
     pub fn check_mask_shape(&self, place: usize) -> Result<()> {
         let Some(masks) = &self.masks else { return Ok(()) };
@@ -137,10 +151,7 @@ impl<C: Images> Source for Side<C> {
     fn load_part(&self, place: usize, rows: Range<usize>, cols: Range<usize>) -> Result<Option<Image<'_>>, BoxError> {
         self.check_mask_shape(place)?;
         let Some(image) = self.images.load_part(place, rows.clone(), cols.clone())? else { return Ok(None) };
-        Ok(Some(match &self.masks {
-            None => image,
-            Some(masks) => Image::owned(Masked::new(image, masks.read(place, Some((rows, cols)))?)),
-        }))
+        Ok(Some(self.masked_part(image, place, rows, cols)?))
     }
 
     fn bytes(&self, place: usize) -> Option<usize> {

@@ -53,28 +53,30 @@ pub fn draw(
         .zip(shapes)
         .map(|(&at, shape)| Frame::new(at, shape.unwrap_or(usual_shape)))
         .collect();
-    let all_y = span(frames.iter().flat_map(|frame| [frame.top, frame.bottom]), 1.0);
-    let all_x = span(frames.iter().flat_map(|frame| [frame.left, frame.right]), 1.0);
+    // A tile that is left out has no position.
+    let placed: Vec<usize> = (0..frames.len()).filter(|&tile| frames[tile].top.is_finite()).collect();
+    let all_y = span(placed.iter().flat_map(|&tile| [frames[tile].top, frames[tile].bottom]), 1.0);
+    let all_x = span(placed.iter().flat_map(|&tile| [frames[tile].left, frames[tile].right]), 1.0);
     let mut overview = Overview::new(all_y.clone(), all_x.clone());
-    for (tile, &position) in stitching.positions.iter().enumerate() {
-        overview.add(tiles, tile, position);
+    for &tile in &placed {
+        overview.add(tiles, tile, stitching.positions[tile]);
     }
 
     let scores: Vec<f64> = stitching.links.iter().filter_map(trusted_score).collect();
     let scale = Scale(span(scores.iter().copied(), 0.01));
     let (name, trusted, links) = (short_name(layout), scores.len(), stitching.links.len());
-    let title = format!("{name}: {} tiles, {trusted} of {links} links trusted", frames.len());
+    let title = format!("{name}: {} tiles, {trusted} of {links} links trusted", placed.len());
     page(path, (1180, 1100), &title, |page| {
         let area = scale.beside(page)?;
         let (x, y) = square_ranges(&area, all_x, all_y);
         let caption =
-            "a red cross is a link that is not trusted; a red frame is a tile that the stage alone has placed";
+            "a red cross is a link that is not trusted; a red frame is a tile that the stage model has placed";
         let mut chart = axes(&area, caption, ["x", "y"], x, y)?;
         overview.paint(&chart, 0.0..255.0)?;
 
         let is_dense = frames.len() > MANY_TILES;
         if !is_dense {
-            chart.draw_series(frames.iter().map(|frame| frame.outline(OUTLINE.stroke_width(1))))?;
+            chart.draw_series(placed.iter().map(|&tile| frames[tile].outline(OUTLINE.stroke_width(1))))?;
         }
         draw_links(&mut chart, &stitching.links, &frames, &scale, is_dense)?;
         let alert = ALERT.stroke_width(if is_dense { 1 } else { 3 });

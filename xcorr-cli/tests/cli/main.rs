@@ -4,6 +4,7 @@
 mod alignment;
 mod batch;
 mod files;
+mod fusing;
 mod grids;
 mod long_jobs;
 mod shared_machines;

@@ -5,15 +5,15 @@ use xcorr_conformance::scenes::part;
 
 use crate::workspace::{Workspace, column, rows};
 
-const SIDE: usize = 160;
+pub const SIDE: usize = 160;
 
 /// The (y, x) of each of 3 x 3 tiles, by the stage and in truth.
-fn place(tile: usize) -> [(usize, usize); 2] {
+pub fn place(tile: usize) -> [(usize, usize); 2] {
     let stage = (10 + 120 * (tile / 3), 10 + 120 * (tile % 3));
     [stage, (stage.0 + tile * 5 % 7 - 3, stage.1 + tile * 3 % 7 - 3)]
 }
 
-fn mosaic() -> Workspace {
+pub fn mosaic() -> Workspace {
     let work = Workspace::new(1, 0, 430);
     std::fs::create_dir(work.path("scan")).unwrap();
     let (mut table, mut fiji) = ("file,y,x\n".to_owned(), "dim = 2\n".to_owned());
@@ -30,7 +30,7 @@ fn mosaic() -> Workspace {
 
 /// Checks the positions of these tiles in found.csv, relative to that of tile 0.
 #[track_caller]
-fn check_positions(work: &Workspace, tiles: impl Iterator<Item = usize>) {
+pub fn check_positions(work: &Workspace, tiles: impl Iterator<Item = usize>) {
     let found = rows(&work.read("found.csv"));
     let error = |tile: usize| {
         let (number, truth) = (|axis| found[tile][axis].parse::<f64>().unwrap(), place(tile)[1]);
