@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use xcorr::Error;
 
 /// The libraries' messages name the command's flags. These are the words for Python, in the order of their replacement.
-const KEYWORDS_FOR_FLAGS: [(&str, &str); 13] = [
+const KEYWORDS_FOR_FLAGS: [(&str, &str); 14] = [
     (" (mask_value in Python and Rust)", ""),
     (" --mask-value nan", " mask_value=float('nan')"),
     (" --mask-value inf", " mask_value=float('inf')"),
@@ -18,6 +18,7 @@ const KEYWORDS_FOR_FLAGS: [(&str, &str); 13] = [
     (" --min-score", " min_score"),
     (" --channel N", " channel=N"),
     (" --channel", " the keyword channel"),
+    (" --grid", " the keyword grid"),
     (" --level", " the keyword level"),
     (" --radius", " the keyword radius"),
     (" --filter", " the keyword filter"),

@@ -46,13 +46,14 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<files::Page>()?;
     module.add_class::<grid::Grid>()?;
     module.add_class::<matcher::Matcher>()?;
-    module.add_class::<mosaic::Layout>()?;
+    module.add_class::<mosaic::Fusion>()?;
+    module.add_class::<mosaic::Stitched>()?;
+    module.add_class::<mosaic::Tiles>()?;
     module.add_class::<options::Options>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<stack::Stack>()?;
     module.add_class::<write::ImageOutput>()?;
     module.add_function(wrap_pyfunction!(grid::grid_outliers, module)?)?;
-    module.add_function(wrap_pyfunction!(mosaic::stitch, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add_function(wrap_pyfunction!(search_python_packages, module)?)?;
     module.add_function(wrap_pyfunction!(devices, module)?)

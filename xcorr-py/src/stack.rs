@@ -107,7 +107,7 @@ impl Stack {
     }
 
     /// The warnings about what has been read so far, each after the name of its kind.
-    fn warnings(&self) -> Vec<(&'static str, String)> {
+    pub fn warnings(&self) -> Vec<(&'static str, String)> {
         self.list().map(Stacks::warnings).unwrap_or_default().iter().map(kind_and_text).collect()
     }
 

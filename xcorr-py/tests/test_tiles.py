@@ -72,7 +72,7 @@ def test_a_damaged_tile_fails_its_own_links_and_is_named(layout):
 
 def test_bad_arguments_are_named(tiles, layout):
     for arguments, keywords, kind, text in [
-        ((tiles,), {}, TypeError, "needs positions"),
+        ((lambda index: tiles[index],), {}, TypeError, "needs positions"),
         ((tiles, STAGE[:8]), {}, ValueError, "9 tiles, but 8 positions"),
         ((tiles, STAGE.T), {}, ValueError, "N x 2"),
         ((np.ones((9, 50, 50)), STAGE * 100), {}, ValueError, "overlap"),

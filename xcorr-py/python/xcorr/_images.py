@@ -72,8 +72,8 @@ class StackPage:
         self._stack, self._page = stack, page
         self.shape, self.dtype = tuple(stack.shape[1:]), stack.dtype
 
-    def __getitem__(self, part: tuple[slice, slice]) -> Any:
-        return self._stack[self._page, part[0], part[1]]
+    def __getitem__(self, part: tuple[int | slice, ...]) -> Any:
+        return self._stack[(self._page, *part)]
 
 
 class _OneImage:

@@ -113,31 +113,61 @@ class Grid:
     ) -> Answers: ...
 
 @final
-class Layout:
-    def __init__(self, path: str | PathLike[str], channel: int | None, level: int | None) -> None: ...
+class Tiles:
+    def __init__(
+        self, members: list[tuple[str, Stack | str]], layout: list[tuple[float, float]] | None, read_parts: bool
+    ) -> None: ...
+    @staticmethod
+    def open(
+        path: str | PathLike[str], channel: int | None, level: int | None, other_inputs: Sequence[str | PathLike[str]]
+    ) -> Tiles: ...
+    @staticmethod
+    def of_files(
+        files: Sequence[str | PathLike[str]],
+        layout: list[tuple[float, float]] | None,
+        channel: int | None,
+        level: int | None,
+    ) -> Tiles: ...
     def names(self) -> list[str]: ...
-    def positions(self) -> list[tuple[float, float]]: ...
     def files(self) -> list[PathLike[str]]: ...
-    def shape(self, tile: int) -> tuple[int, int]: ...
     def warnings(self) -> list[tuple[str, str]]: ...
     def write_positions(self, path: str | PathLike[str], positions: list[tuple[float, float]]) -> None: ...
+    def stitch(
+        self, matcher: Matcher, grid: tuple[int, int] | None, channel: int | None, options: Options, report: _Report
+    ) -> Stitched: ...
 
-# What `stitch` returns. It is a type alone, and not in the module.
-class Stitched(TypedDict):
+# What `Stitched.findings` returns. It is a type alone, and not in the module.
+class Findings(TypedDict):
     answers: Answers
     links: list[tuple[int, int]]
     positions: list[tuple[float, float]]
+    stage: list[tuple[float, float]]
     islands: list[list[int]]
     radius: tuple[int, int]
+    summary: str
+    warnings: list[str]
+    lost: list[tuple[int, str]]
 
-def stitch(
-    matcher: Matcher,
-    tiles: Layout | Source,
-    positions: list[tuple[float, float]],
-    shapes: list[tuple[int, int] | None],
-    options: Options,
-    report: _Report,
-) -> Stitched: ...
+@final
+class Stitched:
+    def findings(self) -> Findings: ...
+
+@final
+class Fusion:
+    def __init__(
+        self,
+        tiles: Tiles,
+        output: str | PathLike[str] | None,
+        force: bool,
+        flat_field: Stack | None,
+        estimates: bool,
+        workers: int,
+        memory_limit: int | None,
+    ) -> None: ...
+    def run(
+        self, tiles: Tiles, stitched: Stitched, report: _Report
+    ) -> tuple[NDArray[Any] | None, list[tuple[int, str]]]: ...
+
 def grid_outliers(shifts: NDArray[np.float64], cols: int) -> NDArray[np.bool_]: ...
 def devices(backend: str) -> list[str]: ...
 def run_command(arguments: Sequence[str]) -> int: ...

@@ -105,10 +105,6 @@ class Loader:
         image = self._open_for_parts(index)
         return None if image is None else tuple(image.pixels.shape)
 
-    def measure(self, index: int) -> tuple[int, int]:
-        """The array's shape, even if it must be read to tell."""
-        return self._open(index, _look_up_unread).shape()
-
     def load_part(self, index: int, rows: slice, cols: slice) -> Input:
         image = self._open_for_parts(index)
         if image is None:

@@ -1,25 +1,51 @@
-"""The positions of a mosaic's tiles."""
+"""Stitching: the positions of a mosaic's tiles, and its fused image."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Unpack
 
 from . import _native
-from ._arrays import to_numpy
-from ._files import Path, Reader
+from ._files import Path
 from ._matchers import borrow_matcher
 from ._options import CommonOptions, scoring_options
 from ._progress import progress_bar
 from ._results import Columns, as_columns
-from ._sources import Loader, Side, Source, as_native, check_source, is_positional
+from ._sources import Source
+from ._stacks import Stack, as_stack
+from ._tile_sources import Positions, open_collection
 from ._warnings import Warnings
 
-_MOST_NAMED = 10
+FlatField: TypeAlias = Path | ArrayLike | Stack
+"""The word "auto", or the image of an empty field: a path, a `Stack`, or an array with the axes YX, CYX or YXS."""
+
+
+@dataclass(frozen=True)
+class _Fuser:
+    """What a call of `tiles` was given, as far as fusing needs it."""
+
+    tiles: _native.Tiles
+    flat_field: FlatField | None
+    options: CommonOptions
+
+    def plan(self, path: Path | None, flat_field: FlatField | None, force: bool) -> _native.Fusion:
+        """Refuses at once what would fail later."""
+        given = self.flat_field if flat_field is None else flat_field
+        image = None if given is None or _is_auto(given) else _open_flat_field(given, self.options.get("level"))
+        workers, memory_limit = self.options.get("workers") or 0, self.options.get("memory_limit")
+        return _native.Fusion(self.tiles, path, force, image, _is_auto(given), workers, memory_limit)
+
+    def run(
+        self, fusion: _native.Fusion, stitched: _native.Stitched, progress: bool | None, warnings: Warnings
+    ) -> NDArray[Any] | None:
+        with progress_bar(progress, None, "piece") as report:
+            array, holes = fusion.run(self.tiles, stitched, report)
+        _warn_of_unread(self.tiles, holes, "leave holes", warnings)
+        return array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,147 +53,181 @@ class Mosaic:
     """The result of `tiles`."""
 
     positions: Columns
-    """A row for each tile: `tile`, its fitted `y` and `x` in the stage's frame, and its `stage_y` and `stage_x`."""
+    """A row for each tile: `tile`, its fitted `y` and `x` in pixels, and the `stage_y` and `stage_x` that the search
+    began from. The numbers are NaN for a tile that nothing places."""
     links: Columns
     """A row for each pair of overlapping tiles, with the columns of `xcorr tiles`."""
     islands: list[list[Any]]
-    """The groups of tiles that no trusted link joins to the rest. They keep their stage offsets."""
+    """The groups of tiles that no trusted link joins to the rest. The stage model places them."""
     radius: tuple[int, int]
-    """How many rows and columns from its stage offset each link was looked for."""
+    """How many rows and columns from its expected offset each link was looked for."""
+    summary: str = ""
+    """A few lines on what the job chose and what it found."""
+
+    # `tiles` sets this on its result. It is no field, since open files can be neither copied nor pickled.
+    _job: ClassVar[tuple[_Fuser, _native.Stitched] | None] = None
+
+    @overload
+    def fuse(
+        self, path: None = None, *, flat_field: FlatField | None = None, progress: bool | None = None
+    ) -> NDArray[Any]: ...
+
+    @overload
+    def fuse(
+        self, path: Path, *, flat_field: FlatField | None = None, force: bool = False, progress: bool | None = None
+    ) -> None: ...
+
+    def fuse(
+        self,
+        path: Path | None = None,
+        *,
+        flat_field: FlatField | None = None,
+        force: bool = False,
+        progress: bool | None = None,
+    ) -> NDArray[Any] | None:
+        """Blends the tiles into one image, and writes it to `path` or else returns it.
+
+        The array has the tiles' dtype and the axes TZCYX, without those of length 1 and with a colour last.
+        `flat_field` replaces the one that `tiles` was given. A tile that cannot be read leaves a hole, with a warning.
+        """
+        if self._job is None:
+            raise ValueError("only the result of xcorr.tiles itself holds the tiles; a copy of it cannot be fused")
+        fuser, stitched = self._job
+        with Warnings() as warnings:
+            return fuser.run(fuser.plan(path, flat_field, force), stitched, progress, warnings)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def tiles(
     layout: Path | Source,
-    positions: ArrayLike | Mapping[Any, Sequence[float]] | None = None,
+    positions: Positions | None = None,
     *,
+    axes: str | None = None,
+    grid: Sequence[int] | None = None,
     radius: int | Sequence[int] | None = None,
+    fused: Path | None = None,
+    flat_field: FlatField | None = None,
+    force: bool = False,
     save_positions: Path | None = None,
     progress: bool | None = None,
     **options: Unpack[CommonOptions],
 ) -> Mosaic:
-    """Matches the tiles that overlap on the stage, and fits the positions of all to those offsets.
+    """Finds where the tiles of a mosaic lie, and writes the fused image if `fused` names a file.
 
-    `layout` is the path of a layout file. Or it is the tiles themselves, as `batch` takes its images, and `positions`
-    gives each one's (y, x) on the stage in pixels: an N x 2 array, or a dict by id. `radius` is how far the stage may
-    be off. It, `filter` and `min_score` have defaults that suit most mosaics.
+    `layout` is the path of a layout file, a folder, a glob or a file whose series are the tiles. Or it is the tiles
+    themselves, as `batch` takes its images. They may be `Stack`s, or arrays with the `axes` such as "CYX", and
+    `positions` may give each one's (y, x) on the stage: an N x 2 array, or a dict by id. Without positions, those in
+    the tiles' metadata are used, or else the arrangement is found from the pixels. `grid`, the scan's (rows, columns),
+    helps with that if many tiles are blank. `radius` is how far the stage may be off. It, `filter` and `min_score` have
+    defaults that suit most mosaics.
 
-    A tile that cannot be read fails only its own links, with a warning. `save_positions` writes a copy of the layout
-    file with the fitted positions, in Fiji's format if its name ends in .txt.
+    `flat_field` is "auto" or an image, by which each tile is divided before it is fused. `force` lets `fused` replace
+    an image. `save_positions` writes a layout with the fitted positions, in Fiji's format if its name ends in .txt.
+    A tile that cannot be read fails only its own links, with a warning.
     """
     unknown = [name for name in options if name not in CommonOptions.__annotations__]
     if unknown:
         raise TypeError(f"tiles takes no keyword {unknown[0]!r}")
-    scoring = scoring_options({**options, "radius": radius})
-    with Warnings() as warnings:
-        if isinstance(layout, str | os.PathLike):
-            stage = _open_layout(layout, positions, save_positions, options)
-        else:
-            stage = _open_arrays(layout, positions, save_positions, Reader(options, warnings))
-        with borrow_matcher(options, warnings) as matcher, progress_bar(progress, None, "pair") as report:
-            stitched = _native.stitch(matcher, stage.tiles, stage.positions, stage.shapes, scoring, report)
+    scoring, grid = scoring_options({**options, "radius": radius}), _checked_grid(grid)
+    if isinstance(layout, str | os.PathLike):
+        native, ids = _open_path(layout, positions, axes, flat_field, options)
+    elif save_positions is not None:
+        raise TypeError("save_positions needs a path, such as that of a layout file, which names the tiles' files")
+    else:
+        native, ids = open_collection(layout, positions, axes, options)
+    if save_positions is not None:
+        _check_output(save_positions, [*native.files(), *_file_of(flat_field)], fused)
 
-        if isinstance(stage.tiles, _native.Layout):
-            for kind, message in stage.tiles.warnings():
-                warnings.add(message, kind)
-            if save_positions is not None:
-                stage.tiles.write_positions(save_positions, stitched["positions"])
-        mosaic = _as_mosaic(stitched, stage)
-        _warn_of_troubles(mosaic, warnings)
+    fuser = _Fuser(native, flat_field, options)
+    with Warnings() as warnings:
+        with borrow_matcher(options, warnings) as matcher:
+            fusion = None if fused is None else fuser.plan(fused, None, force)
+            with progress_bar(progress, None, "pair") as report:
+                stitched = native.stitch(matcher, grid, options.get("channel"), scoring, report)
+        findings = stitched.findings()
+        if save_positions is not None:
+            native.write_positions(save_positions, findings["positions"])
+        mosaic = _as_mosaic(findings, ids)
+        object.__setattr__(mosaic, "_job", (fuser, stitched))
+        _warn_of_troubles(findings, mosaic.links, warnings)
+        _warn_of_unread(native, findings["lost"], "are left out", warnings)
+        if fusion is not None:
+            fuser.run(fusion, stitched, progress, warnings)
+        for kind, message in native.warnings():
+            warnings.add(message, kind)
     return mosaic
 
 
-@dataclass(frozen=True)
-class _Stage:
-    """The tiles as the stage placed them."""
+def _checked_grid(grid: Sequence[int] | None) -> tuple[int, int] | None:
+    if grid is None:
+        return None
+    sides = np.asarray(grid)
+    if sides.shape != (2,) or sides.dtype.kind not in "iu" or sides.min() < 1:
+        raise ValueError(f"grid must be the numbers of (rows, columns), not {grid!r}")
+    return int(sides[0]), int(sides[1])
 
-    tiles: _native.Layout | _native.Source
-    ids: NDArray[Any]
-    positions: list[tuple[float, float]]
-    shapes: list[tuple[int, int] | None]
+
+def _is_auto(flat_field: object) -> bool:
+    return isinstance(flat_field, str) and flat_field == "auto"
 
 
-def _open_layout(path: Path, positions: object, save_positions: Path | None, options: CommonOptions) -> _Stage:
+def _file_of(flat_field: object) -> list[Path]:
+    return [flat_field] if isinstance(flat_field, str | os.PathLike) and not _is_auto(flat_field) else []
+
+
+def _open_flat_field(image: Any, level: int | None) -> _native.Stack:
+    if isinstance(image, str | os.PathLike):
+        return Stack(image, level=level)._native
+    is_colour = not isinstance(image, Stack) and np.shape(image)[2:] == (3,)
+    return as_stack(image, "YXS" if is_colour else None)._native
+
+
+def _open_path(
+    path: Path, positions: object, axes: str | None, flat_field: object, options: Mapping[str, Any]
+) -> tuple[_native.Tiles, NDArray[Any]]:
     if positions is not None:
         raise TypeError("a layout file has its own positions; give positions only with a collection of tiles")
-    layout = _native.Layout(path, options.get("channel"), options.get("level"))
-    if save_positions is not None:
-        _check_output(save_positions, inputs=[path, *layout.files()])
-    names = np.array(layout.names(), dtype=object)
-    return _Stage(layout, names, layout.positions(), _shapes(layout.shape, len(names)))
+    if axes is not None:
+        raise TypeError("files name their own axes; give axes only with a collection of arrays")
+    native = _native.Tiles.open(path, options.get("channel"), options.get("level"), _file_of(flat_field))
+    return native, np.array(native.names(), dtype=object)
 
 
-def _check_output(output: Path, inputs: Sequence[Path]) -> None:
+def _check_output(output: Path, inputs: Sequence[Path], fused: Path | None) -> None:
     """Refuses before the work what would fail, or would destroy an input, after it."""
     folder = os.path.dirname(os.path.abspath(output))
     if not os.path.isdir(folder):
         raise FileNotFoundError(f"cannot save the positions, as there is no folder {folder}")
     if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
-        raise ValueError(f"save_positions would overwrite {os.fspath(output)}, which is the layout or one of its tiles")
+        raise ValueError(f"save_positions would overwrite {os.fspath(output)}, which is an input")
+    if fused is not None and os.path.realpath(fused) == os.path.realpath(output):
+        raise ValueError(f"{os.fspath(output)} is named for two outputs")
 
 
-def _shapes(shape_of: Callable[[int], tuple[int, int]], count: int) -> list[tuple[int, int] | None]:
-    """None stands for a tile that cannot be read, whose links will say why. If that is all of them, it raises."""
-    shapes: list[tuple[int, int] | None] = []
-    first_error = None
-    for tile in range(count):
-        try:
-            shapes.append(shape_of(tile))
-        except Exception as error:
-            shapes.append(None)
-            first_error = first_error or error
-    if first_error is not None and not any(shapes):
-        raise first_error
-    return shapes
-
-
-def _open_arrays(source: Any, positions: Any, save_positions: Path | None, reader: Reader) -> _Stage:
-    check_source(source, "tile")
-    if positions is None:
-        raise TypeError("a collection of tiles needs positions: each tile's (y, x) on the stage, in pixels")
-    if save_positions is not None:
-        raise TypeError("save_positions needs a layout file, which names the tiles' files")
-
-    by_id = isinstance(positions, Mapping)
-    stage = to_numpy(list(positions.values()) if by_id else positions).astype(np.float64)
-    if stage.ndim != 2 or stage.shape[1] != 2:
-        raise ValueError(f"positions must be N x 2 (y, x), not {stage.shape}")
-    if by_id:
-        ids = np.fromiter(positions, dtype=object, count=len(stage))
-    elif isinstance(source, Mapping):
-        raise TypeError("for a dict of tiles, positions must be a dict with the same ids")
-    else:
-        ids = np.arange(len(stage))
-        if is_positional(source):
-            count = source.shape[0] if hasattr(source, "shape") else len(source)
-            if count != len(stage):
-                raise ValueError(f"there are {count} tiles, but {len(stage)} positions")
-
-    side = Side(source, None, "tile")
-    loader = Loader(side, ids.tolist(), reader, in_parts=True)
-    shapes = _shapes(loader.measure, len(ids))
-    return _Stage(as_native(side, ids, reader, in_parts=True), ids, [(y, x) for y, x in stage.tolist()], shapes)
-
-
-def _as_mosaic(stitched: "_native.Stitched", stage: _Stage) -> Mosaic:
-    image, template = stage.ids[np.array(stitched["links"], dtype=np.intp).reshape(-1, 2).T]
-    y, x = np.array(stitched["positions"]).T
-    stage_y, stage_x = np.array(stage.positions).T
+def _as_mosaic(findings: "_native.Findings", ids: NDArray[Any]) -> Mosaic:
+    image, template = ids[np.array(findings["links"], dtype=np.intp).reshape(-1, 2).T]
+    (y, x), (stage_y, stage_x) = np.array(findings["positions"]).T, np.array(findings["stage"]).T
     return Mosaic(
-        positions={"tile": stage.ids, "y": y, "x": x, "stage_y": stage_y, "stage_x": stage_x},
-        links=as_columns(stitched["answers"], "keep", image=image, template=template),
-        islands=[stage.ids[island].tolist() for island in stitched["islands"]],
-        radius=stitched["radius"],
+        positions={"tile": ids, "y": y, "x": x, "stage_y": stage_y, "stage_x": stage_x},
+        links=as_columns(findings["answers"], "keep", image=image, template=template),
+        islands=[ids[island].tolist() for island in findings["islands"]],
+        radius=findings["radius"],
+        summary=findings["summary"],
     )
 
 
-def _warn_of_troubles(mosaic: Mosaic, warnings: Warnings) -> None:
-    links = mosaic.links
+def _warn_of_unread(native: _native.Tiles, causes: list[tuple[int, str]], result: str, warnings: Warnings) -> None:
+    if causes:
+        name, cause = native.names()[causes[0][0]], causes[0][1]
+        warnings.add(f"{len(causes)} tile(s) cannot be read and {result}, the first being the tile {name}: {cause}")
+
+
+def _warn_of_troubles(findings: "_native.Findings", links: Columns, warnings: Warnings) -> None:
     failed = np.flatnonzero(links["status"] == "error")
     if len(failed):
         image, template, cause = (links[name][failed].tolist()[0] for name in ("image", "template", "message"))
         warnings.add(f"{len(failed)} link(s) failed, the first between the tiles {image!r} and {template!r}: {cause}")
-
-    unplaced = [tile for island in mosaic.islands for tile in island]
-    if unplaced:
-        names = ", ".join(map(repr, unplaced[:_MOST_NAMED])) + (", ..." if len(unplaced) > _MOST_NAMED else "")
-        warnings.add(f"{len(unplaced)} tile(s) have no trusted link to the rest, and keep their stage offsets: {names}")
+    for message in findings["warnings"]:
+        warnings.add(message)
