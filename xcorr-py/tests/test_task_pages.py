@@ -47,8 +47,10 @@ def run_page(demo, tmp_path, monkeypatch, installed_command):
 
 
 def test_stitching(run_page):
-    with pytest.warns(RuntimeWarning, match="tile_2_3"):
-        mosaic = run_page("stitching.md")["mosaic"]
+    with pytest.warns(RuntimeWarning) as caught:
+        variables = run_page("stitching.md")
+    assert any("tile_2_3" in str(warning.message) for warning in caught)
+    mosaic = variables["mosaic"]
     fiji = Path("tiles/TileConfiguration.registered.txt").read_text()
     by_command = pd.DataFrame(re.findall(r"^(tile\S+);.*\((.+),(.+)\)", fiji, re.MULTILINE), columns=["tile", "x", "y"])
 
@@ -56,6 +58,11 @@ def test_stitching(run_page):
     for positions in (by_command, pd.DataFrame(mosaic.positions)):
         errors = positions.set_index("tile").loc[truth.index, ["y", "x"]].astype(float) - truth
         assert (errors - errors.mean()).abs().to_numpy().max() < 0.2
+
+    # The blank tile's corners were a fifth darker than its middle.
+    fused = np.asarray(Image.open("fused.png"))
+    np.testing.assert_array_equal(fused, variables["image"])
+    assert abs(fused[-40:-20, -40:-20].mean() / fused[-170:-150, -170:-150].mean() - 1) < 0.04
 
 
 def test_aligning_sections(run_page):
