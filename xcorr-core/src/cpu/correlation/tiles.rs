@@ -43,6 +43,12 @@ pub(crate) struct Tiles<'a, L: Layout> {
 /// Gives a template's operand. It is not called where the correlation is not needed.
 pub(crate) type LazyOperand<'a, L> = &'a dyn Fn() -> Operand<L>;
 
+/// Whatever a pipeline keeps of a tile, and the tile's operand.
+type Prepared<T, L> = (T, Operand<L>);
+
+/// Takes a prepared tile, and a template's index and operand.
+type Meeting<'a, T, L> = &'a (dyn Fn(&T, Operand<L>, usize, LazyOperand<'_, L>) + Sync);
+
 impl<'a, L: Planned> Tiles<'a, L> {
     /// Plans for a pipeline that holds `arrays` arrays of a tile's size at once.
     pub fn new(cpu: &'a Cpu, sizes: Sizes, arrays: usize, threads: Threads) -> Self {
@@ -89,12 +95,12 @@ impl<'a, L: Planned> Tiles<'a, L> {
     /// Calls `meet` for every tile and template, preparing each tile and each template as few times as memory allows.
     ///
     /// `tile` takes the tile's cells, and `template` the template's index. Both are told how their operand will be
-    /// used. A tile's operand comes with whatever else `meet` needs of it, and a tile that gives `None` is skipped.
+    /// used. A tile that gives `None` is skipped.
     pub fn for_each_pairing<T: Send + Sync>(
         &self,
-        tile: &(dyn Fn(Rect, Usage) -> Option<(T, Operand<L>)> + Sync),
+        tile: &(dyn Fn(Rect, Usage) -> Option<Prepared<T, L>> + Sync),
         template: &(dyn Fn(usize, Usage) -> Operand<L> + Sync),
-        meet: &(dyn Fn(&T, Operand<L>, usize, LazyOperand<'_, L>) + Sync),
+        meet: Meeting<'_, T, L>,
     ) {
         let (threads, tiles, templates) = (self.threads, self.count(), self.sizes.templates);
         let template_spectrum = |index: usize| template(index, Usage::Repeated).into_spectrum();
