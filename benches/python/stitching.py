@@ -50,7 +50,7 @@ def generated(scene: Array, across: int, degrees: float, vignetting: float) -> S
     def expose(y: float, x: float) -> Array:
         flags = cv2.INTER_LANCZOS4 | cv2.WARP_INVERSE_MAP
         light = cv2.warpAffine(scene, np.array([[1, 0, x], [0, 1, y]]), (SIDE, SIDE), flags=flags)
-        return rng.poisson(np.maximum(light * shade, 0)).astype("u2")
+        return np.asarray(rng.poisson(np.maximum(light * shade, 0)), "u2")
 
     seams = {(a, b): truth[b] - truth[a] for a, b in sides(stage, (SIDE, SIDE))}
     return Scan(np.stack([expose(y, x) for y, x in truth]), stage, seams)

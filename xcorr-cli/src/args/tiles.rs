@@ -23,7 +23,7 @@ use super::values::parse_rows_cols;
         "filters",
         help(
             "Filters the tiles with gauss:S, log:S, dog:S1,S2 or median:N; may be repeated \
-        [default: a band-pass]"
+        [default: gauss:1]"
         )
     ),
     mut_arg(

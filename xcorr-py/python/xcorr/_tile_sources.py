@@ -51,7 +51,8 @@ def open_collection(
         if axes is None and len(tile.shape) != 2:
             advice = 'name its axes, as in axes="CYX"'
             raise ValueError(f"the tile must have 2 dimensions, not the shape {tuple(tile.shape)}; or {advice}")
-        return Stack(tile if is_cheap else _Refetched(fetch, index), axes or "YX")
+        array: Any = tile if is_cheap else _Refetched(fetch, index)
+        return Stack(array, axes or "YX")
 
     if files := _all_paths(fetch, len(keys)):
         return _native.Tiles.of_files(files, stage, options.get("channel"), options.get("level")), ids
