@@ -6,7 +6,7 @@ use xcorr_resources::catch_out_of_memory;
 use super::cache::Loaded;
 use super::limiter::{Need, search_bytes};
 use super::scheduler::Worker;
-use super::side::Side;
+use super::supply::Supply;
 use crate::backend::Device;
 use crate::error::Result;
 use crate::image::Input;
@@ -29,7 +29,7 @@ struct Member<'a> {
 
 pub(super) struct Group<'w, 'a> {
     pub worker: &'w Worker<'w, Answer>,
-    sides: [&'w Side<'a>; 2],
+    sides: [&'w Supply<'a>; 2],
     images: Vec<Loaded<Input<'a>>>,
     members: Vec<Member<'a>>,
     pixels: usize,
@@ -38,7 +38,7 @@ pub(super) struct Group<'w, 'a> {
 }
 
 impl<'w, 'a> Group<'w, 'a> {
-    pub fn new(worker: &'w Worker<'w, Answer>, sides: [&'w Side<'a>; 2]) -> Self {
+    pub fn new(worker: &'w Worker<'w, Answer>, sides: [&'w Supply<'a>; 2]) -> Self {
         Self { worker, sides, images: Vec::new(), members: Vec::new(), pixels: 0, bytes: 0 }
     }
 

@@ -5,7 +5,7 @@ use super::group::{Answer, Group};
 use super::limiter::Need;
 use super::queue::Queue;
 use super::scheduler::Worker;
-use super::side::Side;
+use super::supply::Supply;
 use crate::error::Result;
 use crate::image::PartReader;
 use crate::matcher::WindowPlan;
@@ -13,8 +13,8 @@ use crate::options::Options;
 
 /// What all workers of a batch share.
 pub(super) struct Loader<'a> {
-    pub images: Side<'a>,
-    pub templates: Side<'a>,
+    pub images: Supply<'a>,
+    pub templates: Supply<'a>,
     pub queue: Queue<'a>,
     /// Each pair's own, or none.
     pub near: &'a [(isize, isize)],

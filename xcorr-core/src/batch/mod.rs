@@ -2,7 +2,7 @@
 //!
 //! Two sources and a list of pairs go in, and an answer for each pair comes out. The pairs are sorted into runs
 //! (`queue`), which the `scheduler` deals out under the memory limit (`limiter`), as it does a grid's panels. A worker
-//! (`loader`) reads a run's pixels (`side`, `cache`), and hands them to `matcher` as a `group`. This folder may use all
+//! (`loader`) reads a run's pixels (`supply`, `cache`), and hands them to `matcher` as a `group`. This folder may use all
 //! but `jobs`.
 
 mod cache;
@@ -12,7 +12,7 @@ mod limiter;
 mod loader;
 mod queue;
 mod scheduler;
-mod side;
+mod supply;
 
 pub use self::cancel::Cancel;
 pub(crate) use self::limiter::{Need, search_bytes};
@@ -20,7 +20,7 @@ use self::loader::Loader;
 use self::queue::Queue;
 pub use self::scheduler::Progress;
 pub(crate) use self::scheduler::{Schedule, Worker};
-use self::side::Side;
+use self::supply::Supply;
 use crate::error::{Error, Result, Role};
 use crate::image::Source;
 use crate::matcher::{Card, Matcher};
@@ -118,7 +118,7 @@ impl<'a> Batch<'a> {
         let queue = Queue::new(self.pairs, self.group, matcher.workers_with(cards).cpu_is_reserve);
         let schedule = Schedule { matcher, cards, options, cancel: &self.cancel, units: queue.runs(), total };
         let cache_bytes = matcher.cpu.memory_limit.map_or(128 << 20, |limit| limit / 16);
-        let side = |source, role, uses| Side::new(source, role, options, uses, cache_bytes);
+        let side = |source, role, uses| Supply::new(source, role, options, uses, cache_bytes);
         let loader = Loader {
             images: side(&*self.images, Role::Image, (0..queue.runs()).map(|run| queue.image(run)).collect()),
             templates: side(&*self.templates, Role::Template, self.pairs.iter().map(|pair| pair.1).collect()),

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use xcorr_simd::Layout;
 
-use super::powers::{Part, Power};
+use super::powers::{Portion, Power};
 use super::scores::{RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Subregion, Task, numerator_error};
 use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Product, Sizes, Spectrum, Tiles, Transform, Usage};
@@ -27,8 +27,8 @@ const ALL: &[usize] = &[sum::COUNT, sum::A, sum::AA, sum::B, sum::BB, sum::AB];
 
 /// The sums of one template over one tile, short of their last pass.
 struct Sums<L: Layout> {
-    /// Each with the sum that it belongs to, and the part of that sum that it is.
-    products: Vec<(usize, Part, Product<L>)>,
+    /// Each with the sum that it belongs to, and the part of that sum that it is. Rests follow their multiples.
+    products: Vec<(usize, Portion, Product<L>)>,
     errors: [f64; 6],
 }
 
@@ -50,12 +50,12 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
         let centring = task.centring(tile.cells.footprint(task.template_shape()));
         let placement = Placement { footprint: tiles.footprint(tile.cells), centring, gain: 1.0 };
         let exponents = || needed.iter().map(|&sum| POWERS[sum]);
-        let mut image = Side::new(transform, task.image, placement, Usage::OnceAsImage, is_split);
+        let mut image = TilePowers::new(transform, task.image, placement, Usage::OnceAsImage, is_split);
         image.keep_repeated(exponents(), templates);
         tiles.threads.each(templates, &|index| {
             let (input, gain) = (task.templates[index], 1.0 / transform.gain());
             let placement = Placement { footprint: tiles.template_part, centring: input.stats().mean, gain };
-            let mut template = Side::new(transform, input, placement, Usage::OnceAsTemplate, is_split);
+            let mut template = TilePowers::new(transform, input, placement, Usage::OnceAsTemplate, is_split);
             template.keep_repeated(exponents().map(|(image, template)| (template, image)), 1);
             let sums = correlate(transform, needed, &image, template);
             transform.threads.ranges(tile.cells.cols.div_ceil(L::LANES), &|strips| {
@@ -67,8 +67,8 @@ pub(super) fn sweep<L: Planned>(cpu: &Cpu, task: &Task<'_>, subregion: Subregion
     });
 }
 
-/// The image or the template in one tile.
-struct Side<'a, L: Layout> {
+/// The powers of the image, or of the template, in one tile.
+struct TilePowers<'a, L: Layout> {
     transform: &'a Transform<'a, L>,
     input: &'a Input<'a>,
     placement: Placement,
@@ -79,7 +79,7 @@ struct Side<'a, L: Layout> {
     once: Usage,
 }
 
-impl<'a, L: Layout> Side<'a, L> {
+impl<'a, L: Layout> TilePowers<'a, L> {
     fn new(
         transform: &'a Transform<'a, L>,
         input: &'a Input<'a>,
@@ -100,7 +100,7 @@ impl<'a, L: Layout> Side<'a, L> {
         match (self.quanta, exponents) {
             (Some(quanta), (exponent @ 1.., 0)) => {
                 let quantum = quanta[exponent - 1];
-                [Part::Multiple(quantum), Part::Rest(quantum)].map(|part| Power { exponent, part }).into()
+                [Portion::Multiple(quantum), Portion::Rest(quantum)].map(|part| Power { exponent, part }).into()
             }
             (Some(_), (0, 1..)) => [Power::MASK; 2].into(),
             (_, (exponent, _)) => vec![Power::whole(exponent)],
@@ -129,18 +129,21 @@ impl<'a, L: Layout> Side<'a, L> {
 fn correlate<L: Layout>(
     transform: &Transform<'_, L>,
     needed: &[usize],
-    image: &Side<'_, L>,
-    template: Side<'_, L>,
+    image: &TilePowers<'_, L>,
+    template: TilePowers<'_, L>,
 ) -> Sums<L> {
     let mut sums = Sums { products: Vec::new(), errors: [0.0; 6] };
     for &sum in needed {
         let (of_image, of_template) = POWERS[sum];
         for (a, b) in image.powers((of_image, of_template)).into_iter().zip(template.powers((of_template, of_image))) {
             let (image, template) = (image.operand(a), template.operand(b));
-            // The rests come after the multiples, which end up exact. The second term covers what underflows.
-            let norms = (image.energy() * template.energy()).sqrt() * transform.gain();
-            sums.errors[sum] = numerator_error(transform.cells(), L::ROUNDOFF) * norms + 1e12 * L::TINY;
-            let part = if a.part == Part::Whole { b.part } else { a.part };
+            let part = if a.part == Portion::Whole { b.part } else { a.part };
+            // Rounding makes the sum of the multiples exact.
+            if !matches!(part, Portion::Multiple(_)) {
+                // The second term covers what underflows.
+                let norms = (image.energy() * template.energy()).sqrt() * transform.gain();
+                sums.errors[sum] = numerator_error(transform.cells(), L::ROUNDOFF) * norms + 1e12 * L::TINY;
+            }
             sums.products.push((sum, part, transform.correlate(image, template)));
         }
     }
@@ -174,9 +177,9 @@ fn score_strips<L: Layout>(
             for (out, row) in values[sum].chunks_exact_mut(L::LANES).zip(rows) {
                 let places = out.iter_mut().zip(row.as_ref().iter().map(|&value| Into::<f64>::into(value)));
                 match part {
-                    Part::Whole => places.for_each(|(out, value)| *out = value),
-                    Part::Multiple(quantum) => places.for_each(|(out, value)| *out = quantum.round(value)),
-                    Part::Rest(_) => places.for_each(|(out, value)| *out += value),
+                    Portion::Whole => places.for_each(|(out, value)| *out = value),
+                    Portion::Multiple(quantum) => places.for_each(|(out, value)| *out = quantum.round(value)),
+                    Portion::Rest(_) => places.for_each(|(out, value)| *out += value),
                 }
             }
         }

@@ -12,12 +12,12 @@ use crate::image::{Centring, ImageView, Input, Quantum, Rect};
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Power {
     pub exponent: usize,
-    pub part: Part,
+    pub part: Portion,
 }
 
 /// Which part of each pixel's power is meant.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
+pub(super) enum Portion {
     Whole,
     Multiple(Quantum),
     Rest(Quantum),
@@ -27,7 +27,7 @@ impl Power {
     pub const MASK: Self = Self::whole(0);
 
     pub const fn whole(exponent: usize) -> Self {
-        Self { exponent, part: Part::Whole }
+        Self { exponent, part: Portion::Whole }
     }
 
     /// Loads this power of a tile, and transforms it.
@@ -71,9 +71,9 @@ impl Power {
                 _ => replace(values, |value| value * value),
             }
             match self.part {
-                Part::Whole => {}
-                Part::Multiple(quantum) => replace(values, |value| quantum.round(value)),
-                Part::Rest(quantum) => replace(values, |value| value - quantum.round(value)),
+                Portion::Whole => {}
+                Portion::Multiple(quantum) => replace(values, |value| quantum.round(value)),
+                Portion::Rest(quantum) => replace(values, |value| value - quantum.round(value)),
             }
             let ((runs, last), mut sums) = (values.as_chunks::<MOST_LANES>(), [0.0; MOST_LANES]);
             for run in runs {

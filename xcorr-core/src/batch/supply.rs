@@ -12,7 +12,7 @@ use crate::options::Options;
 const SAW_NO_MASK: u8 = 1;
 const SAW_MASK: u8 = 2;
 
-pub(super) struct Side<'a> {
+pub(super) struct Supply<'a> {
     pub source: &'a dyn Source,
     role: Role,
     options: &'a Options,
@@ -23,7 +23,7 @@ pub(super) struct Side<'a> {
     masks_seen: AtomicU8,
 }
 
-impl<'a> Side<'a> {
+impl<'a> Supply<'a> {
     /// `uses` lists an id once for each time that it will be taken.
     pub fn new(source: &'a dyn Source, role: Role, options: &'a Options, uses: Vec<usize>, cache_bytes: usize) -> Self {
         let (whole, in_parts) = if options.radius.is_none() { (uses, Vec::new()) } else { (Vec::new(), uses) };
