@@ -62,6 +62,19 @@ fn flat_areas_are_not_scored_cell_by_cell() {
     }
 }
 
+/// Far from the spot, windows are faint but not flat, and their scores change little from cell to cell.
+#[test]
+fn the_faint_tails_of_a_spot_have_their_lesser_peaks() {
+    let spot = Array2::from_shape_fn((900, 900), |(y, x)| {
+        100.0 + 1000.0 * (-((y as f64 - 450.0).powi(2) + (x as f64 - 450.0).powi(2)) / 4000.0).exp()
+    });
+    let (template, options) = (smooth(&mut seeded(84), (250, 250), 3), Options::new().mode(Mode::Valid).peaks(5));
+    let peak = matcher().peak(&spot, &template, &options).unwrap();
+    let highest =
+        matcher().surface(&spot, &template, &options).unwrap().scores().fold(0.0f32, |most, &at| most.max(at));
+    assert!(peak.ranked().count() == 5 && (peak.score - f64::from(highest)).abs() < 1e-4, "{peak:?}");
+}
+
 /// The outside then differs from the background by less than two whole numbers can.
 #[test]
 fn a_turned_template_sees_an_outside_that_is_nearly_the_background() {

@@ -7,8 +7,11 @@ use crate::image::Rect;
 /// Scores this close are tied.
 pub(crate) const TIE: f64 = 1e-9;
 
-/// Widens every bound, for the rounding in the inputs' moments and in the direct score itself.
-const ROUNDING: f64 = 2e-12;
+/// A window's spread may be off by this share of itself, beside the errors that a search accounts for.
+pub(crate) const SPREAD_ROUNDING: f64 = 1e-12;
+
+/// Widens every bound: for that, and for the rounding in the inputs' moments and in the direct score itself.
+const ROUNDING: f64 = SPREAD_ROUNDING + 2e-12;
 
 /// A position on the full surface. The order is row-major.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

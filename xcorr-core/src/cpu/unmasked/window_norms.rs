@@ -12,7 +12,8 @@ use xcorr_resources::{Buffer, into_inner, lock, split};
 use xcorr_simd::{Layout, Real, inverse_sqrt, load, splat, vectorized};
 
 use super::byte_spreads;
-use super::window_sums::{DRIFT_FREE_ERROR, KNOWN_FLAT, Summation, Windows, spreads};
+use super::window_sums::{KNOWN_FLAT, Summation, Windows, spreads};
+use crate::backend::SPREAD_ROUNDING;
 use crate::cpu::correlation::Transform;
 use crate::image::Rect;
 
@@ -23,7 +24,7 @@ const MOST_UNSURE: usize = 8;
 pub(super) struct InverseNorms<L: Layout> {
     strips: Buffer<L::Array>,
     rows: usize,
-    /// Bounds the error of every spread. Always positive.
+    /// Bounds the error of every spread, beyond [`SPREAD_ROUNDING`] of itself. Always positive.
     pub spread_error: f64,
     /// No unsure window has a spread above this.
     pub most_unsure: f64,
@@ -69,7 +70,8 @@ impl<L: Layout> InverseNorms<L> {
     /// A strip's inverse norms for a template whose `eps` makes every spread up to `least_spread` score 0.
     pub fn write_strip_with_eps(&self, index: usize, least_spread: f64, buffer: &mut [L::Array]) {
         let (flat, unsure) = (L::narrow(0.0), L::narrow(f64::INFINITY));
-        let (rounding, inverse_norm_of) = (32.0 * L::ROUNDOFF, |spread: f64| L::narrow(1.0 / spread.max(0.0).sqrt()));
+        let (rounding, inverse_norm_of) =
+            (32.0 * L::ROUNDOFF + SPREAD_ROUNDING, |spread: f64| L::narrow(1.0 / spread.max(0.0).sqrt()));
         // A larger spread has a smaller inverse norm.
         let surely_scored_below = inverse_norm_of(least_spread * (1.0 + rounding) + self.spread_error);
         let surely_zero_from = inverse_norm_of(least_spread * (1.0 - rounding) - self.spread_error);
@@ -131,8 +133,8 @@ impl<L: Layout> Part<'_, L> {
     }
 
     fn by_drift_free_sums(&self, strips: &mut [L::Array]) -> Summary {
-        let most_squares = self.spreads(Summation::DriftFree { flat: self.flat }, strips);
-        Summary { spread_error: 2.0 * DRIFT_FREE_ERROR * most_squares, ..self.invert(strips, KNOWN_FLAT, 0.0) }
+        let error = self.spreads(Summation::DriftFree { flat: self.flat }, strips);
+        Summary { spread_error: 2.0 * error, ..self.invert(strips, KNOWN_FLAT, 0.0) }
     }
 
     fn spreads(&self, summation: Summation, strips: &mut [L::Array]) -> f64 {

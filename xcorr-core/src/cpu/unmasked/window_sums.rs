@@ -8,6 +8,7 @@ use fearless_simd::prelude::*;
 use xcorr_resources::Buffers;
 use xcorr_simd::{Layout, MOST_LANES, Real, SimdLevel, WIDE_ROW, prefetch, vectorized};
 
+use crate::backend::SPREAD_ROUNDING;
 use crate::image::{Centring, ColumnSums, Input, Quantum, Rect, Terms};
 
 /// Stored for a cell that is known to be flat, or is no cell.
@@ -24,7 +25,7 @@ pub(super) enum Summation {
 }
 
 /// The relative error of a drift-free spread, against its window's sum of squares.
-pub(super) const DRIFT_FREE_ERROR: f64 = 12.0 * f64::ROUNDOFF;
+const DRIFT_FREE_ERROR: f64 = 12.0 * f64::ROUNDOFF;
 
 /// The windows of some cells.
 #[derive(Clone, Copy)]
@@ -49,7 +50,10 @@ impl Windows<'_> {
     }
 }
 
-/// Writes each cell's spread to `strips`, which lie `pitch` rows apart, and returns the largest sum of squares.
+/// Writes each cell's spread to `strips`, which lie `pitch` rows apart, and returns what bounds their errors.
+///
+/// For quick sums, that is the largest sum of squares. For drift-free ones, it is the most by which an error exceeds
+/// [`SPREAD_ROUNDING`] of its own spread, so that bright windows do not widen the bounds of faint ones.
 pub(super) fn spreads<L: Layout>(
     windows: Windows<'_>,
     summation: Summation,
@@ -71,7 +75,7 @@ pub(super) fn spreads<L: Layout>(
     let (start, first_column, width) = windows.line_of_columns();
     let mut columns = ColumnSums::new(terms, (level, buffers), width, first_column);
 
-    let (height, mut most_squares) = (template.0 as isize, 0.0f64);
+    let (height, mut most) = (template.0 as isize, 0.0f64);
     for (index, top) in (footprint.top..).take(cells.rows).enumerate() {
         match index {
             0 => columns.add(top..top + height, 1.0),
@@ -81,7 +85,7 @@ pub(super) fn spreads<L: Layout>(
             [top + height, top].map(|y| if terms.pixels.cols >= WIDE_ROW { columns.bytes_of_row(y) } else { &[] });
         let out = RowOfCells::<L> { strips: &mut strips[index..], pitch, cols: cells.cols, next };
         let lines = (&columns.lines[start..], width);
-        most_squares = most_squares.max(match quanta {
+        most = most.max(match quanta {
             None if const { L::IS_SINGLE } => {
                 vectorized!(for L, level, simd => sum_along_row::<L, _, 2>(simd, lines, template, judging, out))
             }
@@ -89,7 +93,7 @@ pub(super) fn spreads<L: Layout>(
             Some(_) => vectorized!(for L, level, simd => sum_along_row::<L, _, 4>(simd, lines, template, judging, out)),
         });
     }
-    most_squares
+    most
 }
 
 /// What a drift-free spread is judged by.
@@ -110,7 +114,7 @@ struct RowOfCells<'a, L: Layout> {
 }
 
 /// Sums `SUMS` lines of columns, which are given with their length, over each window of a row. It writes the spreads,
-/// and returns the largest sum of squares.
+/// and returns the same as [`spreads`].
 #[inline(always)]
 fn sum_along_row<L: Layout, S: Simd, const SUMS: usize>(
     simd: S,
@@ -127,7 +131,7 @@ fn sum_along_row<L: Layout, S: Simd, const SUMS: usize>(
     }
 
     let minus_per_pixel = all(-1.0 / (template.0 * template.1) as f64);
-    let mut most_squares = all(0.0);
+    let mut most = all(0.0);
     for strip in 0..out.cols.div_ceil(L::LANES) {
         let mut spreads = L::Array::zeroed();
         for (part, spreads) in spreads.as_mut().chunks_exact_mut(len).enumerate() {
@@ -141,11 +145,14 @@ fn sum_along_row<L: Layout, S: Simd, const SUMS: usize>(
             if SUMS == 4 {
                 (sum, squares) = (sum + running[SUMS - 2].sums, squares + running[SUMS - 1].sums);
             }
-            most_squares = most_squares.max(squares);
             let mut spread = (sum * minus_per_pixel).mul_add(sum, squares);
-            if SUMS == 4 {
+            if SUMS == 2 {
+                most = most.max(squares);
+            } else {
                 let error = squares.mul_add(all(DRIFT_FREE_ERROR), all(judging.drift));
-                let flat_or_unsure = (spread + error).simd_le(all(judging.flat)).select(all(KNOWN_FLAT), all(0.0));
+                let is_flat = (spread + error).simd_le(all(judging.flat));
+                most = most.max(is_flat.select(all(0.0), error - spread * SPREAD_ROUNDING));
+                let flat_or_unsure = is_flat.select(all(KNOWN_FLAT), all(0.0));
                 spread = (spread - error).simd_gt(all(judging.flat)).select(spread, flat_or_unsure);
             }
             for (out, &spread) in spreads.iter_mut().zip(spread.as_slice()) {
@@ -158,7 +165,7 @@ fn sum_along_row<L: Layout, S: Simd, const SUMS: usize>(
         prefetch(out.strips, strip * out.pitch + 4);
         out.strips[strip * out.pitch] = spreads;
     }
-    most_squares.reduce_max()
+    most.reduce_max()
 }
 
 /// The sums of a vector of neighbouring windows, as it moves along a row.
