@@ -8,14 +8,11 @@ use crate::backend::{Candidate, Candidates, Cell, TIE};
 
 /// Appends to `peaks`, which holds the peak, the best positive local maxima that keep their distance, until there
 /// are `wanted` or no more above the list's floor. `found` has every possible maximum above what it dropped.
-///
-/// At most `budget` cells are scored for one peak.
 pub(crate) fn extend(
     peaks: &mut Vec<Scored>,
     found: &mut Candidates,
     (wanted, distance): (usize, usize),
     scorer: &mut Scorer<'_>,
-    budget: usize,
 ) -> Result<(), Unresolved> {
     found.list.sort_unstable_by_key(|candidate| candidate.cell);
     let mut open = possible_maxima(&found.list);
@@ -30,7 +27,7 @@ pub(crate) fn extend(
         let mut others = found.branch();
         (others.best, others.first_flat, others.any_scored) = (open[0].low, None, true);
         let contenders = open.iter().take_while(|candidate| candidate.high >= others.best - TIE).copied();
-        let winner = select_peak(contenders, &others, scorer, budget)?;
+        let winner = select_peak(contenders, &others, scorer)?;
         let Some(winner) = winner.filter(|winner| winner.score > TIE) else { return Ok(()) };
 
         // 2. It is a peak unless a neighbour beats it, and then it closes the cells around it too.
@@ -38,6 +35,10 @@ pub(crate) fn extend(
             scorer.region().contains(cell.y, cell.x)
                 && scorer.score(cell).is_some_and(|score| score > winner.score + TIE)
         });
+        if is_beaten {
+            // The turn brought no peak, so nothing but the budget limits how many such turns there are.
+            scorer.spend(1, open.len()).ok_or(Unresolved::NeedsBetterBounds)?;
+        }
         let closed_within = if is_beaten { 1 } else { distance };
         open.retain(|candidate| candidate.cell.distance(winner.cell) >= closed_within);
         peaks.extend((!is_beaten).then_some(winner));

@@ -44,6 +44,8 @@ impl Sums {
 pub(crate) struct Scorer<'a> {
     task: Task<'a>,
     level: SimdLevel,
+    /// The work that choosing among the present candidates may still take, in pixel visits.
+    budget: usize,
 }
 
 /// Converted pixels. It starts on a cache line, so that no vector straddles two.
@@ -57,7 +59,17 @@ thread_local! {
 
 impl<'a> Scorer<'a> {
     pub fn new(task: Task<'a>, level: SimdLevel) -> Self {
-        Self { task, level }
+        Self { task, level, budget: 0 }
+    }
+
+    /// Sets the budget to this many scores.
+    pub fn allow(&mut self, scores: usize) {
+        self.budget = scores.saturating_mul(self.task.direct_score_cost());
+    }
+
+    /// Takes some scores and some other visits from the budget, or gives `None` if it does not have them.
+    pub fn spend(&mut self, scores: usize, visits: usize) -> Option<()> {
+        self.budget.checked_sub(scores * self.task.direct_score_cost() + visits).map(|left| self.budget = left)
     }
 
     pub fn region(&self) -> Rect {

@@ -36,7 +36,7 @@ impl From<Unresolved> for Error {
     }
 }
 
-/// The exact peak, or `None` if every cell is 0 by definition or under the list's floor. At most `budget` cells are scored.
+/// The exact peak, or `None` if every cell is 0 by definition or under the list's floor.
 ///
 /// The `contenders` are the listed cells that may be the best, and `found` tells what is known of the others.
 ///
@@ -46,7 +46,6 @@ pub(crate) fn select_peak(
     contenders: impl Iterator<Item = Candidate>,
     found: &Candidates,
     scorer: &mut Scorer<'_>,
-    mut budget: usize,
 ) -> Result<Option<Scored>, Unresolved> {
     let Candidates { mut best, dropped, floor, first_flat, mut any_scored, is_from_cpu, .. } = *found;
     let mut list: SmallVec<[Candidate; 4]> = contenders.collect();
@@ -91,7 +90,7 @@ pub(crate) fn select_peak(
         };
 
         // 3. Replace its bounds by its exact score.
-        budget = budget.checked_sub(1).ok_or(Unresolved::NeedsBetterBounds)?;
+        scorer.spend(1, 0).ok_or(Unresolved::NeedsBetterBounds)?;
         let candidate = &mut list[next];
         let score = checked_score(candidate, scorer)?;
         any_scored |= score.is_some();

@@ -25,32 +25,28 @@ pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Pea
 /// The maxima that the options ask for. Where the candidates do not suffice, the CPU searches again, harder.
 pub(super) fn exact_maxima(cpu: &Cpu, task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
     let mut scorer = Scorer::new(task, cpu.level);
-    let mut budget = task.affordable_direct_scores();
+    let for_each_peak = task.affordable_direct_scores() * task.options.maxima_wanted();
+    scorer.allow(for_each_peak);
     for effort in [Effort::Precise, Effort::Exhaustive] {
-        match select_maxima(&mut found, task.options, &mut scorer, budget) {
+        match select_maxima(&mut found, task.options, &mut scorer) {
             Err(Unresolved::NeedsBetterBounds) => {}
             Err(Unresolved::Contradicted(cause)) if found.is_from_cpu => cpu.warn_of_wrong_bounds(&cause),
             settled => return settled,
         }
         found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
-        budget = task.most_direct_scores();
+        scorer.allow(for_each_peak + task.most_direct_scores());
     }
-    select_maxima(&mut found, task.options, &mut scorer, budget)
+    select_maxima(&mut found, task.options, &mut scorer)
 }
 
-fn select_maxima(
-    found: &mut Candidates,
-    options: &Options,
-    scorer: &mut Scorer<'_>,
-    budget: usize,
-) -> Result<Maxima, Unresolved> {
+fn select_maxima(found: &mut Candidates, options: &Options, scorer: &mut Scorer<'_>) -> Result<Maxima, Unresolved> {
     found.prune();
-    let Some(peak) = select_peak(found.contenders(), found, scorer, budget)? else { return Ok(Maxima::new()) };
+    let Some(peak) = select_peak(found.contenders(), found, scorer)? else { return Ok(Maxima::new()) };
     if options.maxima_wanted() == 1 {
         return Ok(smallvec![peak]);
     }
     let mut peaks = vec![peak];
-    maxima::extend(&mut peaks, found, (options.maxima_wanted(), options.min_distance), scorer, budget)?;
+    maxima::extend(&mut peaks, found, (options.maxima_wanted(), options.min_distance), scorer)?;
     Ok(peaks.into())
 }
 
