@@ -13,7 +13,7 @@ use ndarray::Array2;
 pub struct OutOfMemory(pub usize);
 
 /// Unwinds to the nearest [`catch_out_of_memory`], as there is no room for `len` values.
-pub(super) fn out_of_memory<T>(len: usize) -> ! {
+pub fn out_of_memory<T>(len: usize) -> ! {
     resume_unwind(Box::new(OutOfMemory(len.saturating_mul(size_of::<T>()))))
 }
 

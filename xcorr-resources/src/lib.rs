@@ -8,7 +8,7 @@ mod buffers;
 mod pools;
 mod threads;
 
-pub use crate::allocation::{OutOfMemory, catch_out_of_memory, zeroed_array, zeros};
+pub use crate::allocation::{OutOfMemory, catch_out_of_memory, out_of_memory, zeroed_array, zeros};
 pub use crate::buffers::{Buffer, Buffers};
 pub use crate::pools::Pools;
 pub use crate::threads::{Parallelism, Threads, into_inner, lock, lock_helping, split, wait_until};

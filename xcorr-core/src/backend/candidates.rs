@@ -1,6 +1,7 @@
 //! The cells that may be the peak, each with bounds on its exact score.
 
 use smallvec::SmallVec;
+use xcorr_resources::out_of_memory;
 
 use crate::image::Rect;
 
@@ -54,6 +55,16 @@ impl Candidate {
     pub fn stands_for_others(&self) -> bool {
         self.covered_high != self.high
     }
+}
+
+/// Collects a list that may have an entry for every cell. If there is no memory for it, the pair fails.
+pub(crate) fn listed<T>(entries: impl Iterator<Item = T>) -> SmallVec<[T; 4]> {
+    let mut list = SmallVec::new();
+    for entry in entries {
+        list.try_reserve(1).unwrap_or_else(|_| out_of_memory::<T>(2 * list.len()));
+        list.push(entry);
+    }
+    list
 }
 
 /// What a device knows of one pair's surface.
@@ -210,7 +221,7 @@ impl Candidates {
     fn push(&mut self, candidate: Candidate) {
         if self.list.len() == self.list.capacity() {
             self.prune();
-            self.list.reserve(self.list.len());
+            self.list.try_reserve(self.list.len()).unwrap_or_else(|_| out_of_memory::<Candidate>(2 * self.list.len()));
         }
         self.list.push(candidate);
     }

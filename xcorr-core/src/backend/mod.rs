@@ -17,7 +17,7 @@ mod tiling;
 
 pub use num_complex::Complex;
 
-pub(crate) use self::candidates::{Candidate, SPREAD_ROUNDING, TIE};
+pub(crate) use self::candidates::{Candidate, SPREAD_ROUNDING, TIE, listed};
 pub use self::candidates::{Candidates, Cell};
 pub use self::device::Device;
 pub use self::fft::{Fft, FftBackend};

@@ -4,7 +4,7 @@
 
 use super::score::Scorer;
 use super::select::{Scored, Unresolved, select_peak};
-use crate::backend::{Candidate, Candidates, Cell, TIE};
+use crate::backend::{Candidate, Candidates, Cell, TIE, listed};
 
 /// Appends to `peaks`, which holds the peak, the best positive local maxima that keep their distance, until there
 /// are `wanted` or no more above the list's floor. `found` has every possible maximum above what it dropped.
@@ -15,7 +15,7 @@ pub(crate) fn extend(
     scorer: &mut Scorer<'_>,
 ) -> Result<(), Unresolved> {
     found.list.sort_unstable_by_key(|candidate| candidate.cell);
-    let mut open = possible_maxima(&found.list);
+    let mut open = listed(possible_maxima(&found.list));
     open.sort_unstable_by(|a, b| b.high.total_cmp(&a.high));
     open.retain(|candidate| candidate.cell.distance(peaks[0].cell) >= distance);
 
@@ -73,14 +73,14 @@ fn neighbours(list: &[Candidate], cell: Cell) -> impl Iterator<Item = &Candidate
 }
 
 /// The cells that may be positive and that no neighbour certainly beats.
-fn possible_maxima(list: &[Candidate]) -> Vec<Candidate> {
+fn possible_maxima(list: &[Candidate]) -> impl Iterator<Item = Candidate> {
     let beats = |other: &Candidate, candidate: &Candidate| other.low > candidate.high + TIE;
-    let is_possible = |&(index, candidate): &(usize, &Candidate)| {
+    let is_possible = move |&(index, candidate): &(usize, &Candidate)| {
         // Most cells lose to the one beside them, which takes no search.
         let mut beside = list[index.saturating_sub(1)..list.len().min(index + 2)].iter();
         candidate.high > TIE
             && !beside.any(|other| other.cell.distance(candidate.cell) == 1 && beats(other, candidate))
             && !neighbours(list, candidate.cell).any(|other| beats(other, candidate))
     };
-    list.iter().enumerate().filter(is_possible).map(|(_, candidate)| *candidate).collect()
+    list.iter().enumerate().filter(is_possible).map(|(_, candidate)| *candidate)
 }

@@ -1,9 +1,7 @@
 //! From bounded candidates to the exact peak, scoring as few of them as will do.
 
-use smallvec::SmallVec;
-
 use super::score::Scorer;
-use crate::backend::{Candidate, Candidates, Cell, TIE};
+use crate::backend::{Candidate, Candidates, Cell, TIE, listed};
 use crate::error::Error;
 
 /// How far an exact score may lie outside a device's bounds before the device counts as faulty.
@@ -48,10 +46,9 @@ pub(crate) fn select_peak(
     scorer: &mut Scorer<'_>,
 ) -> Result<Option<Scored>, Unresolved> {
     let Candidates { mut best, dropped, floor, first_flat, mut any_scored, is_from_cpu, .. } = *found;
-    let mut list: SmallVec<[Candidate; 4]> = contenders.collect();
-    if let Some(cell) = first_flat {
-        list.push(Candidate { cell, low: 0.0, high: 0.0, covered_high: 0.0, unchecked_neighbours: 0 });
-    }
+    let flat =
+        first_flat.map(|cell| Candidate { cell, low: 0.0, high: 0.0, covered_high: 0.0, unchecked_neighbours: 0 });
+    let mut list = listed(contenders.chain(flat));
     if list.is_empty() && dropped == f64::NEG_INFINITY {
         // Only masks can leave a region without a cell that counts.
         return if is_from_cpu { Ok(None) } else { Err(Unresolved::Contradicted("it found no cell at all".into())) };
@@ -60,9 +57,9 @@ pub(crate) fn select_peak(
         return Err(Unresolved::NeedsBetterBounds);
     }
     list.sort_unstable_by_key(|candidate| candidate.cell);
-    let mut by_high: SmallVec<[usize; 8]> = (0..list.len()).collect();
+    let mut by_high = listed(0..list.len());
     by_high.sort_unstable_by(|&a, &b| list[b].covered_high.total_cmp(&list[a].covered_high));
-    let mut is_exact: SmallVec<[bool; 16]> = list.iter().map(|_| false).collect();
+    let mut is_exact = listed(list.iter().map(|_| false));
 
     let (mut leader, mut challengers) = (0, by_high.iter().copied().peekable());
     loop {
