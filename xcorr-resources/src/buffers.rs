@@ -76,13 +76,20 @@ impl Home {
 /// A pool of buffers. Each thread has its own home, so blocks stay in its cache and its lock is not contended.
 pub struct Buffers {
     per_thread: Vec<Arc<Mutex<Home>>>,
+    /// Whether all large buffers come from the first home.
+    has_common_arenas: bool,
 }
 
 impl Buffers {
     /// A pool for `threads` threads, each of which keeps about `most_idle_bytes` that are not in use, or one buffer.
     pub fn new(threads: usize, most_idle_bytes: usize) -> Self {
         let new_home = |_| Arc::new(Mutex::new(Home { idle: Vec::new(), arenas: Arenas::new(most_idle_bytes) }));
-        Self { per_thread: (0..threads.max(1)).map(new_home).collect() }
+        Self { per_thread: (0..threads.max(1)).map(new_home).collect(), has_common_arenas: false }
+    }
+
+    /// A pool in which a large buffer that one thread gives back serves any other. That is slower, and takes less.
+    pub fn with_common_arenas(threads: usize, most_idle_bytes: usize) -> Self {
+        Self { has_common_arenas: true, ..Self::new(threads, most_idle_bytes) }
     }
 
     /// Gives the memory that is not in use back to the system, but for about `kept_bytes` over all threads.
@@ -105,7 +112,8 @@ impl Buffers {
             return Some(Buffer { block: Block::Heap(Vec::new()), home: None, bytes, element: PhantomData });
         }
         let number = rayon::current_thread_index().unwrap_or_else(|| NUMBER.with(|number| *number));
-        let home = &self.per_thread[number % self.per_thread.len()];
+        let is_common = self.has_common_arenas && bytes >= LEAST_ARENA_BYTES;
+        let home = &self.per_thread[if is_common { 0 } else { number % self.per_thread.len() }];
         let block = lock(home).take(bytes)?;
         Some(Buffer { block, home: Some(Arc::clone(home)), bytes, element: PhantomData })
     }

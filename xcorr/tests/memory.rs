@@ -11,7 +11,7 @@ const LIMIT_MIB: usize = 96;
 const SIDE: usize = 1600;
 
 fn matcher(limit: Option<usize>) -> Matcher {
-    Setup::new().gpus(0).builder().unwrap().workers(8).memory_limit(limit).build()
+    Setup::new().gpus(0).builder().unwrap().workers(64).memory_limit(limit).build()
 }
 
 /// A figure of the kernel's about this process, in MiB.
@@ -88,6 +88,13 @@ fn the_limit_counts_large_templates_and_their_angles() {
     check_keeps_the_limit(|matcher, scene| {
         let options = Options::new().angles(0.0, 45.0, 45.0).min_overlap(0.5);
         check_batch(matcher, Copies(corner(scene, 500)), corner(scene, 400), 2, options);
+    });
+}
+
+#[test]
+fn the_limit_counts_what_helping_threads_take() {
+    check_keeps_the_limit(|matcher, scene| {
+        check_batch(matcher, Copies(scene.clone()), corner(scene, 900), 1, Options::new())
     });
 }
 

@@ -1,6 +1,7 @@
 //! From a device's candidates to a pair's finished answer.
 
 use smallvec::{SmallVec, smallvec};
+use xcorr_resources::{Parallelism, lock};
 
 use super::border::is_on_bright_border;
 use crate::backend::{Candidates, Cell, Device, Effort, Task};
@@ -9,6 +10,9 @@ use crate::exact::{Scored, Scorer, Unresolved, maxima, select_peak};
 use crate::options::Options;
 use crate::peak::{Peak, Status};
 use crate::refine::refine;
+
+/// About what the lists of a second search take for each cell, if all of them tie.
+const BYTES_PER_TIED_CELL: usize = 200;
 
 /// Exact peaks, best first; none if every cell is 0 by definition.
 pub(super) type Maxima = SmallVec<[Scored; 2]>;
@@ -23,15 +27,21 @@ pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Pea
 }
 
 /// The maxima that the options ask for. Where the candidates do not suffice, the CPU searches again, harder.
-pub(super) fn exact_maxima(cpu: &Cpu, task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
+pub(super) fn exact_maxima(cpu: &Cpu, mut task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
     let mut scorer = Scorer::new(task, cpu.level);
     let for_each_peak = task.affordable_direct_scores() * task.options.maxima_wanted();
     scorer.allow(for_each_peak);
+    let mut turn = None;
     for effort in [Effort::Precise, Effort::Exhaustive] {
         match select_maxima(&mut found, task.options, &mut scorer) {
             Err(Unresolved::NeedsBetterBounds) => {}
             Err(Unresolved::Contradicted(cause)) if found.is_from_cpu => cpu.warn_of_wrong_bounds(&cause),
             settled => return settled,
+        }
+        if turn.is_none() && cpu.memory_limit.is_some() && task.region.area() > cpu.work_bytes / BYTES_PER_TIED_CELL {
+            // No worker has reserved room for this, so such pairs take turns. One that holds the lock must not join,
+            // where its thread could be given another such pair.
+            (turn, task.parallelism) = (Some(lock(&cpu.turn_at_ties)), Parallelism::ALONE);
         }
         found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
         scorer.allow(for_each_peak + task.most_direct_scores());

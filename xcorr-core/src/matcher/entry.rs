@@ -20,6 +20,9 @@ use crate::options::Options;
 use crate::peak::{Peak, Surface};
 
 const MOST_WORKERS: usize = 4096;
+/// Even a thread that only helps takes some memory, so a limit allows one for this many bytes, or else a few.
+const BYTES_PER_THREAD: usize = 16 << 20;
+const FEW_THREADS: usize = 8;
 
 /// Finds templates in images. Keep one for many calls: it holds on to its threads, plans and buffers.
 ///
@@ -96,6 +99,8 @@ impl MatcherBuilder {
     /// Makes the matcher. Threads start on first use.
     pub fn build(self) -> Matcher {
         let cores = self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let cores =
+            cores.min(self.memory_limit.map_or(usize::MAX, |limit| (limit / BYTES_PER_THREAD).max(FEW_THREADS)));
         let mut cpu = Cpu::new(self.backend, self.level, cores, self.memory_limit);
         (cpu.probe, cpu.warn) = (self.probe, Arc::clone(&self.warn));
         Matcher {

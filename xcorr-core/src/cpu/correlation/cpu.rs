@@ -25,6 +25,8 @@ pub(crate) struct Cpu {
     /// The bytes still free for spectra that are kept with their templates.
     pub spectrum_allowance: Arc<AtomicUsize>,
     pub screening_history: Mutex<ScreeningHistory>,
+    /// Held, under a memory limit, by the one large pair that is being searched again.
+    pub turn_at_ties: Mutex<()>,
     pub probe: Option<Arc<dyn Probe>>,
     pub warn: Arc<dyn Fn(&str) + Send + Sync>,
     has_warned_of_bounds: AtomicBool,
@@ -35,12 +37,16 @@ impl Cpu {
         let work_bytes = memory_limit.map_or(WORK_BYTES, |limit| (limit / 4 / workers).min(WORK_BYTES));
         Self {
             plans: Plans::new(backend, level),
-            buffers: Buffers::new(workers, work_bytes),
+            buffers: match memory_limit {
+                None => Buffers::new(workers, work_bytes),
+                Some(_) => Buffers::with_common_arenas(workers, work_bytes * workers),
+            },
             level,
             work_bytes,
             memory_limit,
             spectrum_allowance: Arc::new(AtomicUsize::new(work_bytes / 2)),
             screening_history: Mutex::default(),
+            turn_at_ties: Mutex::default(),
             probe: None,
             warn: Arc::new(|_| {}),
             has_warned_of_bounds: false.into(),
