@@ -28,7 +28,7 @@ pub(super) fn write(file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> 
 }
 
 fn write_as(plan: Plan<'_>, file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> {
-    let tiff = Tiff::start(file, plan).map_err(|error| pieces.failed(error))?;
+    let tiff = Tiff::start(file, plan, pieces)?;
     pyramid::build(pieces, tiff.plan.tiling, &|place, tile| tiff.store(place, tile))
 }
 
@@ -45,20 +45,22 @@ struct Tiff<'a> {
 }
 
 impl<'a> Tiff<'a> {
-    fn start(file: &'a File, plan: Plan<'a>) -> io::Result<Self> {
+    fn start(file: &'a File, plan: Plan<'a>, pieces: &Pieces<'_>) -> Result<Self, WriteError> {
+        let failed = |error| pieces.failed(error);
         let (mut out, header) = (BufWriter::new(file), plan.flavour.header());
-        out.write_all(&header)?;
+        out.write_all(&header).map_err(failed)?;
         let (mut end, mut tables, mut page_stride) = (header.len() as u64, Vec::new(), 0);
         for page in 0..page_count(plan.description) {
+            pieces.check_is_wanted()?;
             let directories = plan.page(page, end);
             if page < 2 {
                 tables.push(directories.iter().map(|it| plan.table_tags().map(|tag| it.position_of(tag))).collect());
             }
-            directories.iter().try_for_each(|directory| out.write_all(&directory.bytes))?;
+            directories.iter().try_for_each(|directory| out.write_all(&directory.bytes)).map_err(failed)?;
             page_stride = directories.iter().map(|directory| directory.bytes.len() as u64).sum();
             end += page_stride;
         }
-        out.flush()?;
+        out.flush().map_err(failed)?;
         let pixels_start = end.next_multiple_of(ALIGNMENT);
         Ok(Self { plan, tables, page_stride, pixels_start, out: Mutex::new((file, pixels_start)) })
     }
@@ -142,6 +144,16 @@ mod tests {
         let flavour = |times, shape| Plan::new(&movie(times, shape), &Tiling::new(shape)).flavour;
         assert_eq!([flavour(16_000, (512, 512)), flavour(1, (55_000, 55_000))], [Flavour::Classic; 2]);
         assert_eq!([flavour(16_380, (512, 512)), flavour(1, (57_000, 57_000))], [Flavour::Big; 2]);
+    }
+
+    #[test]
+    fn a_cancelled_movie_does_not_wait_for_its_directories() {
+        let stack = Movie(Array3::zeros((1000, 1, 1)), movie(1000, (1, 1)));
+        let (file, cancel) = (tempfile::NamedTempFile::new().unwrap(), Cancel::new());
+        cancel.cancel();
+        let written = write(file.as_file(), &Pieces::new(&stack, file.path(), &cancel, &|_, _| {}));
+        assert!(matches!(written, Err(WriteError::Cancelled)));
+        assert!(file.path().metadata().unwrap().len() < 1000);
     }
 
     #[test]
