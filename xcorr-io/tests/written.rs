@@ -221,3 +221,24 @@ fn a_link_stays_a_link_and_permissions_stay_as_they_were() {
     new.assert_is_in(&at("real.tif"));
     assert!(at("link.tif").is_symlink() && mode("real.tif") == 0o640);
 }
+
+#[test]
+#[cfg(unix)]
+fn a_link_to_a_name_that_is_still_free_is_followed() {
+    use std::os::unix::fs::symlink;
+
+    let folder = tempfile::tempdir().unwrap();
+    let (at, stack) = (|name: &str| folder.path().join(name), || Pattern::new((2, 3)));
+    fs::create_dir(at("scratch")).unwrap();
+    for name in NAMES {
+        let real = Path::new("scratch").join(name);
+        symlink(&real, at(name)).unwrap();
+        write(&at(name), &stack()).unwrap();
+        assert!(at(name).is_symlink());
+        stack().assert_is_in(&folder.path().join(real));
+    }
+    symlink("unmounted/a.tif", at("far.tif")).unwrap();
+    assert!(refusal(&at("far.tif"), true, &[]).contains("folder does not exist"));
+    symlink("circle.tif", at("circle.tif")).unwrap();
+    assert!(refusal(&at("circle.tif"), true, &[]).contains("link"));
+}

@@ -109,11 +109,18 @@ fn temporary_name() -> Builder<'static, 'static> {
     builder
 }
 
-/// What a name stands for, whether or not that exists. Replacing a link would leave its target behind.
+/// What a name stands for, whether or not that exists. Replacing a link would leave its target behind, or fill the disk
+/// that the link was to spare.
 pub(super) fn resolve(path: &Path) -> io::Result<PathBuf> {
-    path.canonicalize().or_else(|_| {
+    path.canonicalize().or_else(|error| {
         let absolute = std::path::absolute(path)?;
-        Ok(folder_of(&absolute).canonicalize()?.join(absolute.file_name().unwrap_or_default()))
+        let folder = folder_of(&absolute).canonicalize()?;
+        let name = folder.join(absolute.file_name().unwrap_or_default());
+        match name.read_link() {
+            // A circle of links gives another error, so the recursion ends.
+            Ok(target) if error.kind() == ErrorKind::NotFound => resolve(&folder.join(target)),
+            _ => Ok(name),
+        }
     })
 }
 
