@@ -104,9 +104,11 @@ def test_series_behind_a_thumbnail():
         xcorr.Stack("a.ome.tif")
 
 
-def write_set(files, root_uuids=True, companion=False):
+def write_set(files, root_uuids=True, companion=False, axis="C", pixels=None):
     """Writes two positions with three channels. `files` gives the name of the file of a position and a channel."""
-    pixels = np.stack([noise("CYX", seed=position) for position in range(2)])
+    if pixels is None:
+        pixels = np.stack([noise("CYX", seed=position) for position in range(2)])
+    sizes = f'Size{axis}="3" SizeY="{pixels.shape[2]}" SizeX="{pixels.shape[3]}"'
     planes, images = {}, ""
     for position in range(2):
         runs = ""
@@ -114,10 +116,10 @@ def write_set(files, root_uuids=True, companion=False):
             name = files(position, channel)
             held = planes.setdefault(name, [])
             uuid = f'<UUID FileName="{name}">urn:uuid:{name}</UUID>'
-            runs += f'<TiffData FirstC="{channel}" IFD="{len(held)}">{uuid}</TiffData>'
+            runs += f'<TiffData First{axis}="{channel}" IFD="{len(held)}">{uuid}</TiffData>'
             held.append(pixels[position, channel])
         plane = f'<Plane PositionY="5" PositionX="{100 * position}"/>'
-        images += f'<Image><Pixels DimensionOrder="XYCZT" SizeC="3" SizeY="9" SizeX="11">{runs}{plane}</Pixels></Image>'
+        images += f'<Image><Pixels DimensionOrder="XYCZT" {sizes}>{runs}{plane}</Pixels></Image>'
     if companion:
         with open("set.companion.ome", "w") as file:
             file.write(f'<?xml version="1.0"?><OME UUID="urn:uuid:set">{images}</OME>')
@@ -296,3 +298,16 @@ def test_a_tile_of_a_set_is_its_own_position_and_never_another_channel(tmp_path)
     with pytest.warns(Warning):
         links = xcorr.tiles("fiji.txt", channel=1).links
     assert "p1c0.tif: channel 1, or one before it" in links["message"][0]
+
+
+def write_two_tiles(scene, axis="C"):
+    """A set with a file for each plane, whose second tile lies at x = 50, 53 and 56 in its three planes."""
+    tiles = [[scene[:, left : left + 100] for left in lefts] for lefts in [(0, 0, 0), (50, 53, 56)]]
+    write_set("p{}_{}.tif".format, axis=axis, pixels=np.array(tiles, "f4"))
+
+
+@pytest.mark.parametrize(("axis", "channel", "left"), [("C", None, 53), ("T", None, 53), ("C", 2, 56)])
+def test_a_layout_of_later_files_of_a_set_is_measured_on_those(scene, tmp_path, axis, channel, left):
+    write_two_tiles(scene, axis)
+    (tmp_path / "layout.csv").write_text("p0_1.tif,0,0\np1_1.tif,0,52\n")
+    assert np.diff(xcorr.tiles("layout.csv", channel=channel).positions["x"]) == pytest.approx(left, abs=0.1)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::finder::Finder;
 use super::{Part, Stacks};
 use crate::error::{FileError, cause};
-use crate::formats::Series;
+use crate::formats::{Axis, Series};
 use crate::pixels::Pool;
 use crate::settings::ReadSettings;
 
@@ -70,11 +70,11 @@ fn find(
     let series = series.ok_or_else(missing)?;
     // Metadata may take tiles for the depths or time points of one image. Each tile is then its own file alone.
     let has_other_tiles = series.runs().iter().any(|run| *run.file != *file && wholes.contains(&*run.file));
-    let series = if has_other_tiles && series.has_planes_in(file) {
-        series.within(|other| other == file)
-    } else {
-        finder.available(series, |_| true)
-    };
+    // Whoever lists the file of a later time point or channel wants that measured, and not the first one of its set.
+    let is_later =
+        |own: &Series| own.first(Axis::Time) > 0 || (own.first(Axis::Channel) > 0 && finder.channel().is_none());
+    let alone = series.within(|other| other == file).filter(|own| has_other_tiles || (is_whole && is_later(own)));
+    let series = alone.or_else(|| finder.available(series, |_| true));
     Ok((part, series.ok_or_else(|| cause!("the files of its series {number} are missing").in_file(file))?))
 }
 
