@@ -311,3 +311,9 @@ def test_a_layout_of_later_files_of_a_set_is_measured_on_those(scene, tmp_path, 
     write_two_tiles(scene, axis)
     (tmp_path / "layout.csv").write_text("p0_1.tif,0,0\np1_1.tif,0,52\n")
     assert np.diff(xcorr.tiles("layout.csv", channel=channel).positions["x"]) == pytest.approx(left, abs=0.1)
+
+
+def test_a_series_column_does_not_lead_away_from_a_file_that_is_one_tile(scene, tmp_path):
+    write_two_tiles(scene)
+    (tmp_path / "layout.csv").write_text("file,y,x,series\np0_0.tif,0,0,1\np1_0.tif,0,52,1\n")
+    assert np.diff(xcorr.tiles("layout.csv").positions["x"]) == pytest.approx(50, abs=0.1)

@@ -56,7 +56,7 @@ fn find(
         Some(Part::SeriesOrPage(number)) if is_named && set.len() > 1 => (Some(Part::Series(number)), set.get(number)),
         Some(Part::SeriesOrPage(page)) => return Ok((Some(Part::Page(page)), one_page(finder, file, page)?)),
         // A table's column of this name may be the user's own note.
-        Some(_) if is_whole && set.len() == 1 => (None, set.first()),
+        Some(_) if is_whole && only_own().is_some() => (None, only_own()),
         Some(series) => (part, set.get(series.number())),
         None if only_own().is_some() => (None, only_own()),
         None if set.len() == 1 => (None, set.first()),
