@@ -317,3 +317,12 @@ def test_a_series_column_does_not_lead_away_from_a_file_that_is_one_tile(scene, 
     write_two_tiles(scene)
     (tmp_path / "layout.csv").write_text("file,y,x,series\np0_0.tif,0,0,1\np1_0.tif,0,52,1\n")
     assert np.diff(xcorr.tiles("layout.csv").positions["x"]) == pytest.approx(50, abs=0.1)
+
+
+@pytest.mark.parametrize(("axis", "count"), [("T", "frames"), ("Z", "slices")])
+def test_an_acquisition_that_was_stopped_between_two_channels(axis, count):
+    pixels = noise(f"{axis}CYX")
+    pages = pixels.reshape(-1, 9, 11)[:-1]
+    tifffile.imwrite("a.tif", pages, description=f"ImageJ=1.54f\nchannels=3\n{count}=50\n", metadata=None, **GREY)
+    with pytest.warns(Warning, match="lacks planes"):
+        assert np.array_equal(xcorr.Stack("a.tif").read(), pixels[:-1].squeeze())

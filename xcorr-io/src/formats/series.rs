@@ -154,6 +154,17 @@ impl Series {
         self.runs.retain(|run| !run.planes.is_empty());
     }
 
+    /// Leaves out the last time point, or else the last depth, if the acquisition stopped within it, and says which.
+    pub fn drop_unfinished(&mut self) -> Option<Axis> {
+        let axis = [Axis::Time, Axis::Depth].into_iter().find(|&axis| self.len(axis) > 1)?;
+        let last = [Axis::Time, Axis::Depth, Axis::Channel].map(|axis| self.len(axis).saturating_sub(1));
+        let mut before = last;
+        before[axis as usize] -= 1;
+        let is_unfinished = self.locate(last).is_none() && self.locate(before).is_some();
+        self.window[axis as usize].end -= usize::from(is_unfinished);
+        is_unfinished.then_some(axis)
+    }
+
     /// The least part of the series that has all its planes in the files that `keeps` accepts, if there are any.
     ///
     /// This also cuts off the time points that a stopped acquisition never reached.

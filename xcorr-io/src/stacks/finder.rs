@@ -84,14 +84,20 @@ impl Finder {
         if let Some(file) = lost {
             self.files()
                 .warnings
-                .unread_data(&file, "this file of an OME-TIFF set is missing, so its planes are left out");
+                .unread_data(&file, "this file of an OME-TIFF set is missing, so its planes cannot be read");
         }
         found
     }
 
     /// Adds an entry. `name` is that of its file.
     pub fn add(&mut self, name: &str, file: PathBuf, part: Option<Part>, series: Result<Series, FileError>) {
-        let stack = series.and_then(|series| FileStack::new(&file, series, self.files()));
+        let stack = series.and_then(|mut series| {
+            if let Some(axis) = series.drop_unfinished() {
+                let step = if axis == Axis::Time { "time point" } else { "depth" };
+                self.files().warnings.unread_data(&file, &format!("its last {step} lacks planes, so it is left out"));
+            }
+            FileStack::new(&file, series, self.files())
+        });
         let stack = stack.and_then(|stack| self.check_channel(stack).map_err(|cause| cause.in_file(&file)));
         if let Ok(stack) = &stack {
             let others = stack.series().runs().iter().map(|run| &run.file).filter(|other| ***other != *file);
