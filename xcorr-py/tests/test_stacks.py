@@ -326,3 +326,11 @@ def test_an_acquisition_that_was_stopped_between_two_channels(axis, count):
     tifffile.imwrite("a.tif", pages, description=f"ImageJ=1.54f\nchannels=3\n{count}=50\n", metadata=None, **GREY)
     with pytest.warns(Warning, match="lacks planes"):
         assert np.array_equal(xcorr.Stack("a.tif").read(), pixels[:-1].squeeze())
+
+
+@pytest.mark.parametrize("pyramid", [{"version": "0.2"}, {"axes": list("tczyx")}, {"axes": list("yx")}])
+def test_zarr_names_that_are_too_many_or_too_few_do_not_count(pyramid):
+    image, pixels = zarr.create_group("a.zarr", zarr_format=2), noise("ZYX")
+    image.create_array("0", data=pixels)
+    image.attrs["multiscales"] = [{"datasets": [{"path": "0"}], **pyramid}]
+    assert_holds(xcorr.Stack("a.zarr"), pixels, "ZYX")

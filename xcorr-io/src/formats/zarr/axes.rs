@@ -45,6 +45,11 @@ impl Metadata {
         self.axes.as_array().is_some_and(|axes| axes.iter().any(|axis| !axis.is_null()))
     }
 
+    /// Whether the names are too few or too many for this shape, so that none of them can be trusted.
+    fn misfits(&self, shape: &[u64]) -> bool {
+        self.axes.as_array().is_some_and(|axes| axes.len() != shape.len())
+    }
+
     fn name(&self, axis: usize) -> String {
         let axis = &self.axes[axis];
         axis.as_str().or(axis["name"].as_str()).unwrap_or_default().to_lowercase()
@@ -62,6 +67,9 @@ impl Metadata {
 
     /// The rows and columns are the axes named y and x, or else the last two that are not channels.
     pub fn roles(&self, shape: &[u64]) -> Result<Roles> {
+        if self.misfits(shape) {
+            return Self::default().roles(shape);
+        }
         let all = 0..shape.len();
         let named = |name: &str| all.clone().find(|&axis| self.name(axis) == name);
         let spatial: Vec<usize> = all.clone().filter(|&axis| self.meaning(axis) != Some(Axis::Channel)).collect();
@@ -87,6 +95,9 @@ impl Metadata {
     }
 
     pub fn acquisition(&self, roles: &Roles, shape: &[u64]) -> Description {
+        if self.misfits(shape) {
+            return Self::default().acquisition(roles, shape);
+        }
         let find = |wanted| roles.others.iter().find(|&&(_, meaning)| meaning == Some(wanted)).map(|&(axis, _)| axis);
         let unit = |axis: usize| self.axes[axis]["unit"].as_str();
         let step = |axis: usize, convert: fn(f64, &str) -> Option<f64>| {
