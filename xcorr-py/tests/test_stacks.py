@@ -334,3 +334,9 @@ def test_zarr_names_that_are_too_many_or_too_few_do_not_count(pyramid):
     image.create_array("0", data=pixels)
     image.attrs["multiscales"] = [{"datasets": [{"path": "0"}], **pyramid}]
     assert_holds(xcorr.Stack("a.zarr"), pixels, "ZYX")
+
+
+def test_zarr_axes_named_r_and_c_are_rows_and_columns():
+    pixels = noise("ZYX")
+    zarr.create_array("a.zarr", data=pixels, dimension_names=list("zrc"))
+    assert_holds(xcorr.Stack("a.zarr"), pixels, "ZYX")

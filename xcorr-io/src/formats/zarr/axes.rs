@@ -7,6 +7,9 @@ use crate::error::{Result, refuse};
 use crate::formats::series::Axis;
 use crate::formats::units::{is_size, micrometres, seconds};
 
+/// The names that the rows and the columns go by. Beside an r, a c is no channel.
+const PLANE_NAMES: [(&str, &str); 2] = [("y", "x"), ("r", "c")];
+
 /// The metadata of one array. What is not known is null.
 #[derive(Default)]
 pub(super) struct Metadata {
@@ -65,7 +68,7 @@ impl Metadata {
         }
     }
 
-    /// The rows and columns are the axes named y and x, or else the last two that are not channels.
+    /// The rows and columns are the axes named so, or else the last two that are not channels.
     pub fn roles(&self, shape: &[u64]) -> Result<Roles> {
         if self.misfits(shape) {
             return Self::default().roles(shape);
@@ -73,7 +76,8 @@ impl Metadata {
         let all = 0..shape.len();
         let named = |name: &str| all.clone().find(|&axis| self.name(axis) == name);
         let spatial: Vec<usize> = all.clone().filter(|&axis| self.meaning(axis) != Some(Axis::Channel)).collect();
-        let plane = match (named("y").zip(named("x")), &spatial[..]) {
+        let by_name = PLANE_NAMES.iter().find_map(|&(rows, cols)| named(rows).zip(named(cols)));
+        let plane = match (by_name, &spatial[..]) {
             (Some((rows, cols)), _) | (None, &[.., rows, cols]) => [rows, cols],
             _ => refuse!("its shape is {shape:?}; an image has 2 dimensions besides its channels, and a stack more"),
         };
