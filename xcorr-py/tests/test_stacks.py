@@ -340,3 +340,10 @@ def test_zarr_axes_named_r_and_c_are_rows_and_columns():
     pixels = noise("ZYX")
     zarr.create_array("a.zarr", data=pixels, dimension_names=list("zrc"))
     assert_holds(xcorr.Stack("a.zarr"), pixels, "ZYX")
+
+
+@pytest.mark.parametrize("axes", ["YXT", "XYZ", "ZYXT"])
+def test_a_tiff_whose_pages_cut_across_its_planes_is_refused(axes):
+    tifffile.imwrite("a.tif", noise(axes), metadata={"axes": axes}, **GREY)
+    with pytest.raises(OSError, match="Y and X last"):
+        xcorr.Stack("a.tif")

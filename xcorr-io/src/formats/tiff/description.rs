@@ -120,6 +120,14 @@ impl Shaped {
         product(self.leading.iter().copied())
     }
 
+    /// Fails if the rows or the columns run over the pages, as they do where tifffile was given the axes YXC.
+    pub fn check_pages_are_planes(&self) -> Result<()> {
+        if self.axes.chars().zip(&self.leading).any(|(letter, &len)| matches!(letter, 'Y' | 'X') && len > 1) {
+            refuse!("its axes are {:?}, so its pages are not its planes; save it with Y and X last", self.axes);
+        }
+        Ok(())
+    }
+
     /// The array, whose planes start at the page `first_page`.
     pub fn series(&self, path: &Path, first_page: usize) -> Series {
         let axis = |index: usize| match self.axes.as_bytes().get(index) {

@@ -33,6 +33,7 @@ impl Tiff {
 
     /// The series of this file and of its set.
     pub(super) fn all_series(&self, path: &Path) -> Result<Vec<Series>> {
+        self.stored.arrays.iter().try_for_each(|(array, _)| array.check_pages_are_planes())?;
         let planes = self.stored.list.len();
         let mut described = self.described_series(path, true).or_else(|cause| match planes {
             1 => Ok(Vec::new()),
