@@ -347,3 +347,11 @@ def test_a_tiff_whose_pages_cut_across_its_planes_is_refused(axes):
     tifffile.imwrite("a.tif", noise(axes), metadata={"axes": axes}, **GREY)
     with pytest.raises(OSError, match="Y and X last"):
         xcorr.Stack("a.tif")
+
+
+def test_a_colour_preview_of_the_same_size_is_no_depth():
+    pixels = noise("YX")
+    for page in [pixels, noise("YXS", "u1")]:
+        tifffile.imwrite("a.tif", page, append=True)
+    image, _ = xcorr.stacks("a.tif")
+    assert_holds(image, pixels, "YX")

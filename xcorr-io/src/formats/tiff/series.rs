@@ -77,10 +77,11 @@ impl Tiff {
         Ok(set)
     }
 
-    /// Pages of one size are one stack, which previews may follow. Otherwise each page is an image of its own.
+    /// Pages of one size and bit depth are one stack, which previews may follow. Otherwise each page is an image of its own.
     fn plain_series(&self, path: &Path) -> Vec<Series> {
         let planes = &self.stored.list;
-        let alike = planes.iter().take_while(|plane| plane.shape == planes[0].shape).count();
+        let alike =
+            planes.iter().take_while(|plane| (plane.shape, plane.bytes) == (planes[0].shape, planes[0].bytes)).count();
         let are_previews = planes[alike..].iter().all(|plane| plane.pixel_count() <= planes[0].pixel_count() / 4);
         if are_previews || self.is_single() {
             return vec![Series::plain(path, 0..alike)];
