@@ -355,3 +355,10 @@ def test_a_colour_preview_of_the_same_size_is_no_depth():
         tifffile.imwrite("a.tif", page, append=True)
     image, _ = xcorr.stacks("a.tif")
     assert_holds(image, pixels, "YX")
+
+
+@pytest.mark.parametrize(("names", "axes"), [("x y plane", "XYZ"), ("ch y x", "CYX"), ("frame y x", "TYX")])
+def test_names_mean_the_same_for_an_array_and_for_its_path(names, axes):
+    pixels = noise(axes)
+    for source in [zarr.create_array("a.zarr", data=pixels, dimension_names=names.split()), "a.zarr"]:
+        assert_holds(xcorr.Stack(source), pixels, axes)

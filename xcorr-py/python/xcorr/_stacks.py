@@ -13,7 +13,8 @@ from ._arrays import Input, as_input, colour_advice, to_numpy
 from ._files import Path
 from ._warnings import Warnings, warn
 
-_LETTERS = {"t": "T", "time": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X", "s": "S", "rgb": "S"}
+_NAMES = {"T": "t time frame", "Z": "z", "C": "c ch channel channels", "Y": "y", "X": "x", "S": "s rgb"}
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
 
 
 class Stack:
@@ -179,8 +180,9 @@ def _axes_of(array: Any) -> str:
     """The axes that an array of xarray or zarr names itself, or else those of an image or of a plain stack."""
     names = getattr(array, "dims", None) or getattr(getattr(array, "metadata", None), "dimension_names", None)
     letters = [_LETTERS.get(name.lower(), "") if isinstance(name, str) else "" for name in names or ()]
-    if letters and all(letters):
-        return "".join(letters)
+    # As in a file, an axis of unknown meaning is the depth, unless another one is.
+    if "Y" in letters and "X" in letters and letters.count("") + letters.count("Z") <= 1:
+        return "".join(letter or "Z" for letter in letters)
     if len(array.shape) not in (2, 3):
         raise ValueError(f'an array of the shape {tuple(array.shape)} needs a letter for each axis, as in axes="TZCYX"')
     if advice := colour_advice(array):
