@@ -18,8 +18,8 @@ pub(super) type SeriesOfSet = Arc<[Series]>;
 
 pub(super) struct Finder {
     stacks: Stacks,
-    /// Each file of a set repeats the metadata of all, which is read only once.
-    known: HashMap<Arc<Path>, SeriesOfSet>,
+    /// Each file's set, and which of its series have planes in that file. The metadata of a set is read only once.
+    known: HashMap<Arc<Path>, (SeriesOfSet, Vec<usize>)>,
 }
 
 impl Finder {
@@ -45,7 +45,7 @@ impl Finder {
     }
 
     pub fn series_of(&mut self, path: &Path) -> Result<SeriesOfSet, FileError> {
-        if let Some(known) = self.known.get(path) {
+        if let Some((known, _)) = self.known.get(path) {
             return Ok(Arc::clone(known));
         }
         let set: SeriesOfSet = match self.files().get(path) {
@@ -56,11 +56,25 @@ impl Finder {
             Err(error) => return Err(error),
         }
         .into();
-        for file in set.iter().flat_map(|series| series.runs()).map(|run| &run.file) {
-            self.known.entry(Arc::clone(file)).or_insert_with(|| Arc::clone(&set));
+        self.known.insert(path.into(), (Arc::clone(&set), Vec::new()));
+        for (number, series) in set.iter().enumerate() {
+            for run in series.runs() {
+                let (known, numbers) =
+                    self.known.entry(Arc::clone(&run.file)).or_insert_with(|| (Arc::clone(&set), Vec::new()));
+                if Arc::ptr_eq(known, &set) && numbers.last() != Some(&number) {
+                    numbers.push(number);
+                }
+            }
         }
         self.stacks.inputs.extend(set.first().and_then(|series| series.companion.clone()));
         Ok(set)
+    }
+
+    /// The one series, thumbnails aside, that has planes in a file whose set has been read.
+    pub fn only_series_in(&self, file: &Path) -> Option<&Series> {
+        let (set, numbers) = self.known.get(file)?;
+        let mut own = numbers.iter().map(|&number| &set[number]).filter(|series| !self.is_thumbnail(series));
+        own.next().filter(|_| own.next().is_none())
     }
 
     /// Whether a series is nothing but a thumbnail, which OME-XML counts as an image too.

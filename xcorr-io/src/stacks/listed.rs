@@ -44,21 +44,20 @@ fn find(
         return Ok((part, one_page(finder, file, page)?));
     }
     let set = finder.series_of(file)?;
-    let own = || set.iter().filter(|series| series.has_planes_in(file) && !finder.is_thumbnail(series));
-    let only_own = || own().next().filter(|_| own().nth(1).is_none());
+    let only_own = finder.only_series_in(file);
     let is_named = set.iter().any(|series| series.is_named);
     let is_whole = wholes.contains(file);
     let (part, series) = match part {
         // Fiji's own layouts give the series 0 for a file that is one tile.
-        Some(first) if first.number() == 0 && is_named && is_whole && only_own().is_some() => {
-            (Some(Part::Series(0)), only_own())
+        Some(first) if first.number() == 0 && is_named && is_whole && only_own.is_some() => {
+            (Some(Part::Series(0)), only_own)
         }
         Some(Part::SeriesOrPage(number)) if is_named && set.len() > 1 => (Some(Part::Series(number)), set.get(number)),
         Some(Part::SeriesOrPage(page)) => return Ok((Some(Part::Page(page)), one_page(finder, file, page)?)),
         // A table's column of this name may be the user's own note.
-        Some(_) if is_whole && only_own().is_some() => (None, only_own()),
+        Some(_) if is_whole && only_own.is_some() => (None, only_own),
         Some(series) => (part, set.get(series.number())),
-        None if only_own().is_some() => (None, only_own()),
+        None if only_own.is_some() => (None, only_own),
         None if set.len() == 1 => (None, set.first()),
         None => {
             let several = cause!("it holds {} images, so the layout must give the series of this tile", set.len());
