@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::{FileError, Result, refuse};
-use crate::formats::{self, PageFormat, Pages, Series, check_pixel_limit};
+use crate::formats::{self, PageFormat, Pages, Series, UuidIndex, check_pixel_limit};
 use crate::pixels::{Ignored, Picture, Pool, Region};
 use crate::settings::ReadSettings;
 use crate::warning::{Warning, Warnings};
@@ -126,8 +126,8 @@ impl ImageFile {
     }
 
     /// The series of this file and of its set. It warns of pages that belong to none.
-    pub(crate) fn series(&self) -> Result<Vec<Series>, FileError> {
-        let set = self.pages.series(&self.path).map_err(|cause| cause.in_file(&self.path))?;
+    pub(crate) fn series(&self, uuids: &UuidIndex) -> Result<Vec<Series>, FileError> {
+        let set = self.pages.series(&self.path, uuids).map_err(|cause| cause.in_file(&self.path))?;
         let own = set.iter().flat_map(|series| series.runs()).filter(|run| *run.file == *self.path);
         let described = own.fold(0, |count: usize, run| count.saturating_add(run.planes.len()));
         if let skipped @ 1.. = self.page_count().saturating_sub(described) {

@@ -15,6 +15,7 @@ mod raw;
 mod series;
 mod tiff;
 mod units;
+mod uuids;
 mod whole;
 #[cfg(feature = "zarr")]
 mod zarr;
@@ -25,6 +26,7 @@ pub use self::pages::MOST_PIXELS;
 pub(crate) use self::pages::{PageFormat, Pages, check_pixel_limit};
 pub(crate) use self::series::{Axis, Run, Series};
 pub(crate) use self::tiff::{is_companion, series_of_companion};
+pub(crate) use self::uuids::UuidIndex;
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::settings::ReadSettings;

@@ -5,6 +5,7 @@ use std::path::Path;
 use xcorr_register::PixelType;
 
 use super::series::{Series, Start};
+use super::uuids::UuidIndex;
 use crate::error::{Result, refuse};
 use crate::pixels::{Picture, PixelFormat, Pool, Region};
 
@@ -49,7 +50,7 @@ pub(crate) trait Pages: Send + Sync {
     fn read(&self, page: usize, channel: Option<usize>, region: &Region, pool: &Pool) -> Result<Picture>;
 
     /// How the pages of the file at `path` lie on the axes. It must have been opened without choosing a channel.
-    fn series(&self, path: &Path) -> Result<Vec<Series>> {
+    fn series(&self, path: &Path, _uuids: &UuidIndex) -> Result<Vec<Series>> {
         Ok(vec![Series::plain(path, 0..self.count())])
     }
 

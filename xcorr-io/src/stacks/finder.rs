@@ -9,7 +9,7 @@ use xcorr_register::Stack;
 use super::open_files::OpenFiles;
 use super::{Entry, FileStack, Part, Stacks, label};
 use crate::error::{FileError, Result, cause, refuse};
-use crate::formats::{self, Axis, Series};
+use crate::formats::{self, Axis, Series, UuidIndex};
 use crate::pixels::{Pool, no_such_channel};
 use crate::settings::ReadSettings;
 
@@ -20,6 +20,7 @@ pub(super) struct Finder {
     stacks: Stacks,
     /// Each file's set, and which of its series have planes in that file. The metadata of a set is read only once.
     known: HashMap<Arc<Path>, (SeriesOfSet, Vec<usize>)>,
+    uuids: UuidIndex,
 }
 
 impl Finder {
@@ -33,7 +34,7 @@ impl Finder {
             channel: settings.channel,
             files: Arc::new(OpenFiles::new(settings.level, pool)),
         };
-        Self { stacks, known: HashMap::new() }
+        Self { stacks, known: HashMap::new(), uuids: UuidIndex::default() }
     }
 
     pub fn files(&self) -> &Arc<OpenFiles> {
@@ -49,9 +50,9 @@ impl Finder {
             return Ok(Arc::clone(known));
         }
         let set: SeriesOfSet = match self.files().get(path) {
-            Ok(file) => file.series()?,
+            Ok(file) => file.series(&self.uuids)?,
             Err(_) if formats::is_companion(path) => {
-                formats::series_of_companion(path).map_err(|cause| cause.in_file(path))?
+                formats::series_of_companion(path, &self.uuids).map_err(|cause| cause.in_file(path))?
             }
             Err(error) => return Err(error),
         }

@@ -30,6 +30,7 @@ use self::page::Page;
 use self::planes::{Plane, Planes};
 use super::pages::{PageFormat, Pages};
 use super::series::{Axis, Series, Start};
+use super::uuids::UuidIndex;
 use crate::error::{Result, refuse};
 use crate::input::Input;
 use crate::pixels::{Picture, Pool, Region};
@@ -83,7 +84,7 @@ pub(super) fn open(input: Input, path: &Path, settings: ReadSettings) -> Result<
     tiff.pages = match settings.channel {
         None => (0..count).map(|stored| page(stored, None)).collect(),
         Some(channel) => {
-            let set = tiff.described_series(path, false)?;
+            let set = tiff.described_series(path, None)?;
             let chosen = channels::choose(&set, path, |start| tiff.page_at(start), count, channel)?;
             let pages = chosen.into_iter().map(|one| page(one.plane, one.channel)).collect();
             tiff.has_channel_axis = set.iter().any(|series| series.len(Axis::Channel) > 1);
@@ -138,8 +139,8 @@ impl Pages for Tiff {
         Ok(PageFormat { reduction: (ratio(full_shape.0, shape.0), ratio(full_shape.1, shape.1)), ..format })
     }
 
-    fn series(&self, path: &Path) -> Result<Vec<Series>> {
-        self.all_series(path)
+    fn series(&self, path: &Path, uuids: &UuidIndex) -> Result<Vec<Series>> {
+        self.all_series(path, uuids)
     }
 
     fn page_at(&self, start: Start) -> Option<usize> {

@@ -11,6 +11,7 @@ use super::ome_set::{self, MOST_XML_BYTES, Member, Set, children};
 use crate::error::{Result, cause, refuse};
 use crate::formats::series::{Axis, Run, Series, Start, product};
 use crate::formats::units::{is_size, micrometres, seconds};
+use crate::formats::uuids::UuidIndex;
 
 /// What is known of the file through which a set was opened.
 #[derive(Clone, Copy)]
@@ -18,14 +19,14 @@ struct Opened<'a> {
     path: &'a Path,
     /// The (rows, columns) and the samples of its first directory, unless it is a companion file.
     first: Option<((u64, u64), usize)>,
-    /// Whether the set's other files are needed, so that renamed ones are worth a search.
-    needs_others: bool,
+    /// Where renamed files are searched for, if the set's other files are needed.
+    others: Option<&'a UuidIndex>,
 }
 
 /// The series of the set that the TIFF at `path` belongs to, or `None` if its first directory has no OME-XML.
 ///
 /// If it cannot be told which file of the set this one is, no series has planes in it.
-pub(super) fn series(first: &Directory<'_>, path: &Path, needs_others: bool) -> Result<Option<Vec<Series>>> {
+pub(super) fn series(first: &Directory<'_>, path: &Path, others: Option<&UuidIndex>) -> Result<Option<Vec<Series>>> {
     let Some(xml) = ome_set::xml_of(first, MOST_XML_BYTES) else { return Ok(None) };
     let document = parse(&xml)?;
     let root = document.root_element();
@@ -33,7 +34,7 @@ pub(super) fn series(first: &Directory<'_>, path: &Path, needs_others: bool) -> 
         return Ok(None);
     }
     let first = Some((first.shape()?, first.number_or(tag::SAMPLES, 1)? as usize));
-    let opened = Opened { path, first, needs_others };
+    let opened = Opened { path, first, others };
     let Some(binary_only) = children(root, "BinaryOnly").next() else {
         return images(root, path, opened, root.attribute("UUID")).map(Some);
     };
@@ -47,9 +48,9 @@ pub(super) fn series(first: &Directory<'_>, path: &Path, needs_others: bool) -> 
 }
 
 /// The series of a companion file, which holds the OME-XML of a set and no pixels.
-pub(crate) fn series_of_companion(path: &Path) -> Result<Vec<Series>> {
+pub(crate) fn series_of_companion(path: &Path, uuids: &UuidIndex) -> Result<Vec<Series>> {
     let xml = ome_set::read_xml(path)?;
-    images(parse(&xml)?.root_element(), path, Opened { path, first: None, needs_others: true }, None)
+    images(parse(&xml)?.root_element(), path, Opened { path, first: None, others: Some(uuids) }, None)
 }
 
 fn parse(xml: &str) -> Result<Document<'_>> {
@@ -59,7 +60,7 @@ fn parse(xml: &str) -> Result<Document<'_>> {
 /// `holder` is the file with the XML, and `uuid` is that of the opened file.
 fn images(root: Node<'_, '_>, holder: &Path, opened: Opened<'_>, uuid: Option<&str>) -> Result<Vec<Series>> {
     let all_pixels: Vec<_> = children(root, "Image").flat_map(|image| children(image, "Pixels")).collect();
-    let mut set = Set::new(root, holder, opened.first.map(|_| opened.path), uuid, opened.needs_others);
+    let mut set = Set::new(root, holder, opened.first.map(|_| opened.path), uuid, opened.others);
     let lists_planes = all_pixels.iter().any(|&pixels| children(pixels, "TiffData").next().is_some());
     let (mut found, mut next_page) = (Vec::new(), 0usize);
     for &pixels in &all_pixels {

@@ -12,6 +12,7 @@ use roxmltree::Node;
 use super::description;
 use super::directory::{Directory, Encoding};
 use crate::error::{Result, cause};
+use crate::formats::uuids::UuidIndex;
 use crate::input::Input;
 
 pub(super) const MOST_XML_BYTES: u64 = 1 << 30;
@@ -86,10 +87,9 @@ pub(super) struct Set<'a> {
     /// The TIFF through which the set was opened, and its UUID if the XML refers to that.
     opened: Option<(&'a Path, Option<&'a str>)>,
     is_one_file: bool,
-    needs_others: bool,
+    /// Where renamed files are searched for, unless only the opened file is needed.
+    others: Option<&'a UuidIndex>,
     found: HashMap<Member<'a>, Arc<Path>>,
-    /// The files of the folder by their UUIDs. It is only made if a name leads nowhere.
-    by_uuid: Option<HashMap<String, PathBuf>>,
 }
 
 impl<'a> Set<'a> {
@@ -98,7 +98,7 @@ impl<'a> Set<'a> {
         holder: &'a Path,
         opened: Option<&'a Path>,
         uuid: Option<&'a str>,
-        needs_others: bool,
+        others: Option<&'a UuidIndex>,
     ) -> Self {
         let members = || root.descendants().filter(|node| node.has_tag_name("TiffData")).map(Member::of);
         let first = members().next();
@@ -109,9 +109,8 @@ impl<'a> Set<'a> {
             holder,
             opened: opened.map(|path| (path, uuid.filter(|_| is_telling))),
             is_one_file: members().all(|member| Some(member) == first),
-            needs_others,
+            others,
             found: HashMap::new(),
-            by_uuid: None,
         }
     }
 
@@ -125,7 +124,7 @@ impl<'a> Set<'a> {
         file
     }
 
-    fn find(&mut self, member: Member<'a>) -> PathBuf {
+    fn find(&self, member: Member<'a>) -> PathBuf {
         if member == Member::default() && !(self.is_one_file && self.opened.is_some()) {
             return self.holder.to_owned();
         }
@@ -142,24 +141,17 @@ impl<'a> Set<'a> {
         let has_its_name = |file: &Path| self.opened.is_some_and(|(path, _)| path == file);
         let named = named.filter(|file| !has_its_name(file));
         let lost = self.holder.join(member.uuid.unwrap_or("unnamed"));
+        let Some(others) = self.others else { return named.unwrap_or(lost) };
         match named {
-            Some(file) if !self.needs_others || (file.exists() && !is_another(&file)) => file,
-            None if !self.needs_others => lost,
+            Some(file) if file.exists() && !is_another(&file) => file,
             // A file that states another UUID is still the best guess, unless the set's UUIDs are known to be right.
             _ => {
                 let are_uuids_right = self.opened.is_some_and(|(_, uuid)| uuid.is_some());
-                let renamed = member.uuid.and_then(|uuid| self.by_uuid().get(uuid).cloned());
+                let renamed = member
+                    .uuid
+                    .and_then(|uuid| others.find(self.holder.parent().unwrap_or(Path::new("")), uuid, stated_uuid));
                 renamed.or(named.filter(|file| !(are_uuids_right && file.exists()))).unwrap_or(lost)
             }
         }
-    }
-
-    fn by_uuid(&mut self) -> &HashMap<String, PathBuf> {
-        self.by_uuid.get_or_insert_with(|| {
-            let folder = self.holder.parent().unwrap_or(Path::new(""));
-            let entries = std::fs::read_dir(folder.join(".")).into_iter().flatten().flatten();
-            let files = entries.map(|entry| folder.join(entry.file_name()));
-            files.filter_map(|file| Some((stated_uuid(&file)?, file))).collect()
-        })
     }
 }

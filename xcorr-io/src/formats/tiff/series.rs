@@ -9,6 +9,7 @@ use crate::error::{Result, refuse};
 use crate::formats::pages::Pages;
 use crate::formats::series::Series;
 use crate::formats::units::is_size;
+use crate::formats::uuids::UuidIndex;
 
 /// The value of the tag for the resolution's unit that stands for centimetres.
 const CENTIMETRES: u64 = 3;
@@ -16,13 +17,13 @@ const CENTIMETRES: u64 = 3;
 const LARGEST_PIXEL: f64 = 40.0;
 
 impl Tiff {
-    /// The series that ImageJ, OME or tifffile describe. With `needs_others`, renamed files of a set are searched for.
-    pub(super) fn described_series(&self, path: &Path, needs_others: bool) -> Result<Vec<Series>> {
+    /// The series that ImageJ, OME or tifffile describe. Renamed files of a set are searched for in `others`.
+    pub(super) fn described_series(&self, path: &Path, others: Option<&UuidIndex>) -> Result<Vec<Series>> {
         let (first, planes) = (self.first_directory()?, self.stored.list.len());
         if let Some(imagej) = &self.imagej {
             return Ok(vec![imagej.series(&first, path, planes)?]);
         }
-        match ome::series(&first, path, needs_others) {
+        match ome::series(&first, path, others) {
             Ok(Some(set)) => Ok(set),
             // One plane needs no metadata to be read.
             Err(_) if planes == 1 => Ok(Vec::new()),
@@ -32,10 +33,10 @@ impl Tiff {
     }
 
     /// The series of this file and of its set.
-    pub(super) fn all_series(&self, path: &Path) -> Result<Vec<Series>> {
+    pub(super) fn all_series(&self, path: &Path, uuids: &UuidIndex) -> Result<Vec<Series>> {
         self.stored.arrays.iter().try_for_each(|(array, _)| array.check_pages_are_planes())?;
         let planes = self.stored.list.len();
-        let mut described = self.described_series(path, true).or_else(|cause| match planes {
+        let mut described = self.described_series(path, Some(uuids)).or_else(|cause| match planes {
             1 => Ok(Vec::new()),
             _ => Err(cause),
         })?;

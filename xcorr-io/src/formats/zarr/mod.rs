@@ -19,6 +19,7 @@ use self::chunks::Chunks;
 pub(super) use self::group::images;
 use super::pages::{PageFormat, Pages, checked_sides, colour_advice};
 use super::series::{Axis, Series};
+use super::uuids::UuidIndex;
 use crate::error::{Result, cause};
 use crate::input::is_on_worker;
 use crate::pixels::{Picture, PixelFormat, Pool, Raster, Reading, Region, no_such_channel};
@@ -100,7 +101,7 @@ impl Pages for Zarr {
         Ok(PageFormat::of(&self.format))
     }
 
-    fn series(&self, path: &Path) -> Result<Vec<Series>> {
+    fn series(&self, path: &Path, _uuids: &UuidIndex) -> Result<Vec<Series>> {
         let lengths = self.chunks.array_shape();
         let axes: Vec<_> =
             self.chunks.roles.others.iter().map(|&(axis, meaning)| (meaning, lengths[axis] as usize)).collect();
