@@ -3,6 +3,7 @@
 //! The job takes rough positions from the caller, else from the tiles' metadata, else from `arrangement`. It lets
 //! [`Matcher::mosaic`] measure and fit the exact ones, and `stitched` says in words what came of it.
 
+mod geometry;
 mod pictures;
 mod stitched;
 

@@ -1,7 +1,8 @@
 //! What the stitching job found, and what it has to tell its user.
 
-use xcorr_core::{Result, Status, Stitching};
+use xcorr_core::{Error, Result, Status, Stitching};
 
+use super::geometry::Stacked;
 use crate::render::{Fused, Tile};
 
 /// How many tiles a warning names.
@@ -25,6 +26,7 @@ pub struct Stitched {
     /// For each tile that is known to be unreadable, the cause.
     unreadable: Vec<Option<String>>,
     mask_value: Option<f64>,
+    stacked: Option<Stacked>,
 }
 
 impl Stitched {
@@ -39,6 +41,7 @@ impl Stitched {
             mask_value: mask_value.or(stitching.has_black_margins.then_some(0.0)),
             names: tiles.iter().map(|tile| printable(tile.name())).collect(),
             unreadable: tiles.iter().map(|tile| tile.stack().err().map(String::from)).collect(),
+            stacked: Stacked::find(tiles, &stitching, &stage),
             stitching,
             stage,
             origin,
@@ -66,7 +69,13 @@ impl Stitched {
     }
 
     /// The fused image of the same tiles, in which the pixel value that was masked stays out of the overlaps.
+    ///
+    /// It fails if half of the tiles or more lie on top of others, since those would be averaged.
     pub fn fuse<'a>(&self, tiles: &'a [Tile<'a>]) -> Result<Fused<'a>> {
+        let placed = self.stage.iter().flatten().count();
+        if let Some(stacked) = self.stacked.as_ref().filter(|stacked| 2 * stacked.count >= placed) {
+            return Err(Error::Layout(format!("the tiles cannot be fused, because {}", self.describe(stacked))));
+        }
         let positions =
             self.stage.iter().zip(&self.stitching.positions).map(|(stage, &fitted)| stage.and(Some(fitted)));
         Ok(Fused::new(tiles, &positions.collect::<Vec<_>>())?.mask_value(self.mask_value))
@@ -102,7 +111,7 @@ impl Stitched {
 
     /// What the job could not do, apart from reading tiles: a line for each kind of trouble.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings: Vec<String> = self.stacked.iter().map(|stacked| self.describe(stacked)).collect();
         let (weak, outliers) = (self.count(Status::Weak), self.count(Status::Outlier));
         if weak + outliers > 0 {
             let links = self.stitching.links.len();
@@ -138,6 +147,14 @@ impl Stitched {
 
     fn count(&self, status: Status) -> usize {
         self.stitching.links.iter().flat_map(|link| &link.peak).filter(|peak| peak.status == status).count()
+    }
+
+    fn describe(&self, &Stacked { count, example: (first, second) }: &Stacked) -> String {
+        let (first, second) = (&self.names[first], &self.names[second]);
+        format!(
+            "{count} tiles lie on top of each other, such as {first} and {second}. If each channel or depth has its \
+             own file, give one of them at a time, with a quoted glob such as '*_ch0.tif'"
+        )
     }
 
     fn list(&self, tiles: &[usize]) -> String {

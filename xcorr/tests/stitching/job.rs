@@ -87,3 +87,14 @@ fn the_chosen_channel_is_measured() {
     check_positions(&job().channel(1).run().unwrap(), 0..9);
     assert!(job().grid((3, 3)).run().unwrap_err().to_string().contains("--grid"));
 }
+
+#[test]
+fn tiles_on_top_of_each_other_are_named_and_not_fused_if_they_are_many() {
+    for (copies, is_fused) in [(1, true), (9, false)] {
+        let tiles: Vec<_> = scan(on_stage).into_iter().chain(scan(on_stage).into_iter().take(copies)).collect();
+        let stitched = Stitcher::new(&xcorr::matcher(), &tiles).run().unwrap();
+        let expected = format!("{} tiles lie on top of each other, such as t0 and t0", 2 * copies);
+        assert!(stitched.warnings().concat().contains(&expected), "{:?}", stitched.warnings());
+        assert_eq!(stitched.fuse(&tiles).is_ok(), is_fused);
+    }
+}

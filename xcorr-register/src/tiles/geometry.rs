@@ -1,0 +1,39 @@
+//! What the fitted positions show of the scan itself.
+
+use std::collections::HashSet;
+
+use xcorr_core::Stitching;
+
+use crate::render::Tile;
+
+/// Tiles are at one position if they are no further apart than this share of a side, or else this many pixels.
+const SAME_POSITION: (f64, f64) = (0.01, 1.5);
+
+/// Tiles that lie on top of each other, as the channels or depths of one field do if each has its own file.
+#[derive(Clone, Debug)]
+pub(super) struct Stacked {
+    /// How many tiles share their position with another.
+    pub count: usize,
+    pub example: (usize, usize),
+}
+
+impl Stacked {
+    /// Channels need not match each other, so it is enough that the stage gives two tiles one position.
+    pub fn find(tiles: &[Tile<'_>], stitching: &Stitching, stage: &[Option<(f64, f64)>]) -> Option<Self> {
+        let is_stacked = |&(first, second): &(usize, usize)| {
+            let (Some((rows, cols)), Some(_)) = (tiles[first].shape(), tiles[second].shape()) else { return false };
+            let is_near = |step: f64, side: usize| step.abs() <= (SAME_POSITION.0 * side as f64).max(SAME_POSITION.1);
+            let (down, right) = step(stitching, first, second);
+            stage[first] == stage[second] || (is_near(down, rows) && is_near(right, cols))
+        };
+        let pairs: Vec<_> = stitching.links.iter().map(|link| (link.image, link.template)).filter(is_stacked).collect();
+        let stacked: HashSet<usize> = pairs.iter().flat_map(|&(first, second)| [first, second]).collect();
+        Some(Self { count: stacked.len(), example: *pairs.first()? })
+    }
+}
+
+/// The (y, x) from one tile to another.
+fn step(stitching: &Stitching, from: usize, to: usize) -> (f64, f64) {
+    let (from, to) = (stitching.positions[from], stitching.positions[to]);
+    (to.0 - from.0, to.1 - from.1)
+}
