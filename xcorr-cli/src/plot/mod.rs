@@ -47,7 +47,7 @@ fn page(
         draw(&root.margin(12, 4, 4, 4).titled(title, (FONT, 24))?)?;
         root.present()?;
     }
-    Ok(xcorr_io::write_png(path, (height as usize, width as usize), &rgb)?)
+    Ok(xcorr_io::write_plot(path, (height as usize, width as usize), &rgb)?)
 }
 
 /// A file's name, short enough for a caption.

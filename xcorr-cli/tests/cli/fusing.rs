@@ -1,7 +1,9 @@
 //! `tiles` from a folder to the fused image.
 
 use xcorr::ndarray::{Array2, s};
+use xcorr::{ArrayStack, Cancel};
 use xcorr_conformance::scenes::part;
+use xcorr_io::ImageOutput;
 
 use crate::tiles::{SIDE, check_positions, mosaic, place};
 use crate::workspace::Workspace;
@@ -32,7 +34,7 @@ fn a_folder_is_fused_and_its_outputs_are_no_tiles_the_next_time() {
         work.run("tiles scan/t?.tif --fused scan/fused.ome.zarr --grid 3,3", 0);
     }
     let (again, messages) = work.run(&format!("{command} --force"), 0);
-    assert!(again == csv && messages.contains("xcorr wrote them") && !messages.contains("warning"), "{messages}");
+    assert!(again == csv && messages.contains("fused images or plots") && !messages.contains("warning"), "{messages}");
     work.refuses("tiles scan --fused scan/t4.tif --force", "is an input");
 }
 
@@ -98,4 +100,19 @@ fn what_cannot_be_fused_is_refused_before_the_tiles_are_matched() {
     work.write("scan/layout.csv", work.read("scan/layout.csv").replace("t8.tif", "t8.png"));
     work.refuses("tiles scan/layout.csv --fused fused.tif", "t0.tif has f32 pixels, but t8.png has u8 colour pixels");
     assert!(!work.path("fused.tif").exists());
+}
+
+#[test]
+fn tiles_that_xcorr_has_written_stay_tiles() {
+    let work = mosaic();
+    for tile in 0..9 {
+        let pixels = ArrayStack::new(part(&work.scenes[0], place(tile)[1], (SIDE, SIDE)), "YX").unwrap();
+        let output = ImageOutput::claim(&work.path(&format!("scan/t{tile}.tif")), true, &[]).unwrap();
+        output.write(&pixels, &Cancel::new(), &|_, _| {}).unwrap();
+    }
+    work.save("scan/flat.tif", &Array2::ones((SIDE, SIDE)));
+    let command = "tiles scan --flat-field scan/flat.tif --fused scan/fused.tif --force";
+    assert_eq!(work.run(command, 0).0, work.run(command, 0).0);
+    work.refuses("tiles scan --fused scan/t4.tif --force", "is an input");
+    work.refuses("tiles scan/fu*.tif", "only fused images");
 }

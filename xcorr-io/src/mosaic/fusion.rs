@@ -8,7 +8,7 @@ use xcorr_register::{FlatField, Fused, Stitched, Tile};
 use crate::pixels::Pool;
 use crate::settings::ReadSettings;
 use crate::stacks::Stacks;
-use crate::write::ImageOutput;
+use crate::write::{ImageOutput, Maker};
 
 /// What is known of the light across a tile.
 pub enum Illumination {
@@ -84,7 +84,7 @@ impl Fusion {
             Illumination::Known(flat_field) => fused.flat_field(flat_field.clone())?,
         };
         if let Some(output) = &self.output {
-            output.write_with_workers(&fused, self.workers, cancel, report)?;
+            output.made_by(Maker::Fusion).write_with_workers(&fused, self.workers, cancel, report)?;
         }
         Ok(fused)
     }

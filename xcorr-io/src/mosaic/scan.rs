@@ -1,22 +1,17 @@
 //! The tiles that a path stands for.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use xcorr_register::Tile;
 
-use crate::error::FileError;
+use crate::error::{FileError, cause};
 use crate::folder::Folder;
 use crate::formats::is_image;
 use crate::layout::Layout;
 use crate::pixels::Pool;
 use crate::settings::ReadSettings;
 use crate::stacks::Stacks;
-
-/// How xcorr's name stands at the start of the images that it writes: in OME-XML, in a PNG and in a zarr's attributes.
-const OWN_MARKS: [&str; 3] = ["Creator=\"xcorr ", "tEXtSoftware\0xcorr ", "\"software\": \"xcorr "];
-const HEAD_BYTES: u64 = 8 << 10;
+use crate::write::Maker;
 
 /// The tiles of a layout, a folder, a glob or a file with several series or pages.
 pub struct Scan {
@@ -35,7 +30,7 @@ impl Scan {
             let (stacks, positions) = Layout::read(path, settings, pool)?.into_parts();
             return Self::new(stacks, Some(positions), Vec::new());
         }
-        let earlier_outputs = earlier_outputs(path);
+        let earlier_outputs = earlier_outputs(path)?;
         let except = other_inputs.iter().copied().chain(earlier_outputs.iter().map(PathBuf::as_path));
         let stacks = Stacks::open_except(path, settings, pool, &except.collect::<Vec<_>>())?;
         Self::new(stacks.with_pages_as_tiles(), None, earlier_outputs)
@@ -87,24 +82,20 @@ impl Scan {
     /// A line for the summary, if files were passed over.
     pub fn remark(&self) -> Option<String> {
         let names: Vec<_> = self.earlier_outputs.iter().map(|path| format!("{path:?}")).collect();
-        (!names.is_empty()).then(|| format!("not taken for tiles, since xcorr wrote them: {}", names.join(", ")))
+        (!names.is_empty())
+            .then(|| format!("not taken for tiles, since they are fused images or plots: {}", names.join(", ")))
     }
 }
 
-/// The images of a folder or a glob that xcorr wrote. If it wrote all of them, they are the tiles.
-fn earlier_outputs(source: &Path) -> Vec<PathBuf> {
+/// The fused images and plots in a folder or a glob. It fails if there is no other image.
+fn earlier_outputs(source: &Path) -> Result<Vec<PathBuf>, FileError> {
     // A folder that cannot be listed is reported when it is opened.
     let files = Folder::open(source).ok().flatten().map(|folder| folder.files).unwrap_or_default();
-    let (own, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_own_image(file));
-    if others.iter().any(|file| is_image(file)) { own } else { Vec::new() }
-}
-
-fn is_own_image(path: &Path) -> bool {
-    let mut head = Vec::new();
-    let path = if path.is_dir() { path.join(".zattrs") } else { path.to_owned() };
-    // Opening a named pipe would wait for a writer.
-    let is_read =
-        path.is_file() && File::open(path).and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head)).is_ok();
-    let head = String::from_utf8_lossy(&head);
-    is_read && OWN_MARKS.iter().any(|mark| head.contains(mark))
+    let (outputs, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| Maker::of_result(file).is_some());
+    if !outputs.is_empty() && !others.iter().any(|file| is_image(file)) {
+        return Err(
+            cause!("it holds only fused images and plots; to stitch those, list them in a layout").in_file(source)
+        );
+    }
+    Ok(outputs)
 }

@@ -8,6 +8,7 @@ use tiff::encoder::{TiffEncoder, colortype::Gray32Float};
 use xcorr_core::ndarray::{ArrayView, ArrayView2, Dimension};
 use xcorr_core::{ImageView, Pixel};
 
+use super::Maker;
 use crate::error::{Cause, FileError};
 
 fn write_file(path: &Path, write: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<(), FileError> {
@@ -53,11 +54,20 @@ pub fn write_tiff(path: &Path, array: ArrayView2<'_, f32>) -> Result<(), FileErr
 }
 
 /// Writes 8-bit samples, one (grey) or three (RGB) per pixel, as PNG.
-pub fn write_png(path: &Path, (rows, cols): (usize, usize), samples: &[u8]) -> Result<(), FileError> {
+pub fn write_png(path: &Path, shape: (usize, usize), samples: &[u8]) -> Result<(), FileError> {
+    write_png_by(Maker::Writer, path, shape, samples)
+}
+
+/// Like [`write_png`], with a mark that keeps the plot from being taken for a tile.
+pub fn write_plot(path: &Path, shape: (usize, usize), samples: &[u8]) -> Result<(), FileError> {
+    write_png_by(Maker::Plot, path, shape, samples)
+}
+
+fn write_png_by(maker: Maker, path: &Path, (rows, cols): (usize, usize), samples: &[u8]) -> Result<(), FileError> {
     write_file(path, |out| {
         let mut encoder = png::Encoder::new(out, cols as u32, rows as u32);
         encoder.set_color(if samples.len() == rows * cols { png::ColorType::Grayscale } else { png::ColorType::Rgb });
-        encoder.add_text_chunk("Software".into(), super::SOFTWARE.into())?;
+        encoder.add_text_chunk("Software".into(), maker.software())?;
         let mut writer = encoder.write_header()?;
         writer.write_image_data(samples)?;
         Ok(writer.finish()?)

@@ -6,6 +6,7 @@
 //! `replace` exchanges for the final one. `arrays` is for the small surfaces and plots that are in memory whole.
 
 mod arrays;
+mod maker;
 mod output;
 mod pieces;
 mod png;
@@ -17,13 +18,11 @@ mod tiling;
 #[cfg(feature = "zarr")]
 mod zarr;
 
-pub use self::arrays::{write_npy, write_png, write_tiff};
+pub use self::arrays::{write_npy, write_plot, write_png, write_tiff};
+pub(crate) use self::maker::Maker;
 pub use self::output::ImageOutput;
 pub use self::pieces::WriteError;
 pub use self::replace::{Replacement, sync};
-
-/// How a written image names its maker.
-const SOFTWARE: &str = concat!("xcorr ", env!("CARGO_PKG_VERSION"));
 
 /// Whether a size or a step is fit to be written down.
 fn is_positive(length: &f64) -> bool {

@@ -11,7 +11,7 @@ use xcorr_register::{Description, Stack};
 
 use super::pieces::{Pieces, WriteError};
 use super::replace::{Replacement, resolve};
-use super::{png, tiff};
+use super::{Maker, png, tiff};
 use crate::error::{Cause, FileError, Result, cause, refuse};
 
 /// OME counts rows, columns and planes in 32 signed bits.
@@ -50,6 +50,7 @@ pub struct ImageOutput {
     path: PathBuf,
     format: Format,
     force: bool,
+    maker: Maker,
 }
 
 impl ImageOutput {
@@ -57,7 +58,8 @@ impl ImageOutput {
     /// `inputs`, which are files or folders. The name's ending gives the format.
     pub fn claim(path: &Path, force: bool, inputs: &[&Path]) -> Result<Self, FileError> {
         let claim = || {
-            let this = Self { path: path.components().collect(), format: Format::of(path)?, force };
+            let this =
+                Self { path: path.components().collect(), format: Format::of(path)?, force, maker: Maker::Writer };
             let target = match resolve(&this.path) {
                 Err(error) if error.kind() == ErrorKind::NotFound => {
                     return Err(io::Error::new(error.kind(), "its folder does not exist").into());
@@ -71,6 +73,10 @@ impl ImageOutput {
             Ok(this)
         };
         claim().map_err(|cause: Cause| cause.in_file(path))
+    }
+
+    pub(crate) fn made_by(&self, maker: Maker) -> Self {
+        Self { maker, ..self.clone() }
     }
 
     /// Refuses an image that the format cannot hold.
@@ -91,7 +97,7 @@ impl ImageOutput {
         report: &(dyn Fn(usize, usize) + Sync),
     ) -> Result<(), WriteError> {
         self.check(stack.description())?;
-        let pieces = Pieces::new(stack, &self.path, cancel, report);
+        let pieces = Pieces::new(stack, self.maker, &self.path, cancel, report);
         // Another job may have taken the name since it was claimed.
         let may_commit = || -> Result<(), WriteError> {
             pieces.check_is_wanted()?;

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use xcorr_core::{AsImage, BoxError, Cancel, Image};
 use xcorr_register::{Description, PixelType, Plane, Stack};
 
+use super::Maker;
 use crate::error::{Cause, FileError};
 
 /// Why an image was not written. Whatever had its name is still there.
@@ -28,6 +29,7 @@ pub enum WriteError {
 pub(super) struct Pieces<'a> {
     pub stack: &'a dyn Stack,
     pub description: &'a Description,
+    pub maker: Maker,
     path: &'a Path,
     cancel: &'a Cancel,
     report: &'a (dyn Fn(usize, usize) + Sync),
@@ -52,11 +54,12 @@ pub(super) fn plane_of(description: &Description, page: usize, sample: usize) ->
 impl<'a> Pieces<'a> {
     pub fn new(
         stack: &'a dyn Stack,
+        maker: Maker,
         path: &'a Path,
         cancel: &'a Cancel,
         report: &'a (dyn Fn(usize, usize) + Sync),
     ) -> Self {
-        Self { stack, description: stack.description(), path, cancel, report, done: AtomicUsize::new(0) }
+        Self { stack, description: stack.description(), maker, path, cancel, report, done: AtomicUsize::new(0) }
     }
 
     /// A rectangle of each of a page's samples.

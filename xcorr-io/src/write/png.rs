@@ -10,7 +10,7 @@ use png::{BitDepth, ColorType, Compression, Encoder, PixelDimensions, Unit};
 use rayon::iter::{ParallelBridge, ParallelIterator};
 use xcorr_register::{Description, PixelType};
 
-use super::SOFTWARE;
+use super::Maker;
 use super::pieces::{Pieces, WriteError, page_count, sample_count};
 use super::raster::Raster;
 use crate::error::{Result, refuse};
@@ -36,7 +36,7 @@ pub(super) fn check(description: &Description) -> Result<()> {
 pub(super) fn write(file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> {
     let (description, failure) = (pieces.description, OnceLock::new());
     let failed = |error: png::EncodingError| pieces.failed(error.into());
-    let mut writer = start(description, Sink { file, failure: &failure }).map_err(failed)?;
+    let mut writer = start(description, pieces.maker, Sink { file, failure: &failure }).map_err(failed)?;
     let mut stream = writer.stream_writer_with_size(CHUNK_BYTES).map_err(failed)?;
 
     let (rows, cols) = description.shape;
@@ -76,12 +76,16 @@ pub(super) fn write(file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> 
     failure.into_inner().map_or(finished.map_err(failed), |error| Err(pieces.failed(error)))
 }
 
-fn start<'a>(description: &Description, sink: Sink<'a>) -> Result<png::Writer<Sink<'a>>, png::EncodingError> {
+fn start<'a>(
+    description: &Description,
+    maker: Maker,
+    sink: Sink<'a>,
+) -> Result<png::Writer<Sink<'a>>, png::EncodingError> {
     let mut encoder = Encoder::new(sink, description.shape.1 as u32, description.shape.0 as u32);
     encoder.set_color(if description.is_colour { ColorType::Rgb } else { ColorType::Grayscale });
     encoder.set_depth(if description.pixel_type == PixelType::U16 { BitDepth::Sixteen } else { BitDepth::Eight });
     encoder.set_compression(Compression::Fast);
-    encoder.add_text_chunk("Software".into(), SOFTWARE.into())?;
+    encoder.add_text_chunk("Software".into(), maker.software())?;
     let per_metre = |size: f64| Some((1e6 / size).round()).filter(|count| (1.0..=i32::MAX.into()).contains(count));
     encoder.set_pixel_dims(description.pixel_size.and_then(|(height, width)| {
         Some(PixelDimensions { xppu: per_metre(width)? as u32, yppu: per_metre(height)? as u32, unit: Unit::Meter })

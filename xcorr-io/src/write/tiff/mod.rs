@@ -24,7 +24,7 @@ use super::tiling::{Place, Tiling};
 
 pub(super) fn write(file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> {
     let tiling = Tiling::new(pieces.description.shape);
-    write_as(Plan::new(pieces.description, &tiling), file, pieces)
+    write_as(Plan::new(pieces.description, &tiling, pieces.maker), file, pieces)
 }
 
 fn write_as(plan: Plan<'_>, file: &File, pieces: &Pieces<'_>) -> Result<(), WriteError> {
@@ -119,6 +119,7 @@ mod tests {
 
     use super::directory::Flavour;
     use super::*;
+    use crate::write::Maker;
     use crate::{ImageFile, Pool};
 
     struct Movie(Array3<u8>, Description);
@@ -141,7 +142,7 @@ mod tests {
 
     #[test]
     fn only_what_may_pass_4_gib_is_a_bigtiff() {
-        let flavour = |times, shape| Plan::new(&movie(times, shape), &Tiling::new(shape)).flavour;
+        let flavour = |times, shape| Plan::new(&movie(times, shape), &Tiling::new(shape), Maker::Writer).flavour;
         assert_eq!([flavour(16_000, (512, 512)), flavour(1, (55_000, 55_000))], [Flavour::Classic; 2]);
         assert_eq!([flavour(16_380, (512, 512)), flavour(1, (57_000, 57_000))], [Flavour::Big; 2]);
     }
@@ -151,7 +152,7 @@ mod tests {
         let stack = Movie(Array3::zeros((1000, 1, 1)), movie(1000, (1, 1)));
         let (file, cancel) = (tempfile::NamedTempFile::new().unwrap(), Cancel::new());
         cancel.cancel();
-        let written = write(file.as_file(), &Pieces::new(&stack, file.path(), &cancel, &|_, _| {}));
+        let written = write(file.as_file(), &Pieces::new(&stack, Maker::Writer, file.path(), &cancel, &|_, _| {}));
         assert!(matches!(written, Err(WriteError::Cancelled)));
         assert!(file.path().metadata().unwrap().len() < 1000);
     }
@@ -162,8 +163,9 @@ mod tests {
             let frames = Array3::from_shape_fn((3, shape.0, shape.1), |(t, y, x)| (50 * t + y * x) as u8);
             let (stack, tiling) = (Movie(frames, movie(3, shape)), Tiling::new(shape));
             let (file, cancel) = (tempfile::NamedTempFile::new().unwrap(), Cancel::new());
-            let plan = Plan { flavour: Flavour::Big, ..Plan::new(&stack.1, &tiling) };
-            write_as(plan, file.as_file(), &Pieces::new(&stack, file.path(), &cancel, &|_, _| {})).unwrap();
+            let plan = Plan { flavour: Flavour::Big, ..Plan::new(&stack.1, &tiling, Maker::Writer) };
+            write_as(plan, file.as_file(), &Pieces::new(&stack, Maker::Writer, file.path(), &cancel, &|_, _| {}))
+                .unwrap();
             let written = ImageFile::open(file.path()).unwrap();
             for (page, frame) in stack.0.outer_iter().enumerate() {
                 assert_eq!(written.read(page, &Pool::default()).unwrap().pixels().to_f64(), frame.mapv(f64::from));

@@ -5,11 +5,12 @@
 use xcorr_register::{Description, PixelType};
 
 use crate::write::pieces::{page_count, sample_count};
-use crate::write::{SOFTWARE, is_positive};
+use crate::write::{Maker, is_positive};
 
 const SCHEMA: &str = "http://www.openmicroscopy.org/Schemas/OME/2016-06";
 
-pub(super) fn of(description: &Description) -> String {
+pub(super) fn of(description: &Description, maker: Maker) -> String {
+    let software = maker.software();
     let &Description { shape: (rows, cols), times, depths, channels, is_colour, .. } = description;
     let pixel_type = match description.pixel_type {
         PixelType::U8 => "uint8",
@@ -45,7 +46,7 @@ pub(super) fn of(description: &Description) -> String {
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <OME xmlns="{SCHEMA}" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"
- xsi:schemaLocation="{SCHEMA} {SCHEMA}/ome.xsd" Creator="{SOFTWARE}">
+ xsi:schemaLocation="{SCHEMA} {SCHEMA}/ome.xsd" Creator="{software}">
 <Image ID="Image:0">
 <Pixels ID="Pixels:0" DimensionOrder="XYCZT" Type="{pixel_type}" BigEndian="{is_big_endian}" Interleaved="{is_colour}"
  SizeX="{cols}" SizeY="{rows}" SizeC="{channels}" SizeZ="{depths}" SizeT="{times}"{steps}>

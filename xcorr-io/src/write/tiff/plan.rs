@@ -4,7 +4,7 @@ use xcorr_register::{Description, PixelType};
 
 use super::directory::{Directory, Flavour, Values};
 use super::ome_xml;
-use crate::write::SOFTWARE;
+use crate::write::Maker;
 use crate::write::pieces::{page_count, sample_count};
 use crate::write::tiling::Tiling;
 
@@ -42,15 +42,16 @@ pub(super) struct Plan<'a> {
     pub tiling: &'a Tiling,
     pub flavour: Flavour,
     pub xml: String,
+    pub software: String,
     pub is_deflated: bool,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(description: &'a Description, tiling: &'a Tiling) -> Self {
+    pub fn new(description: &'a Description, tiling: &'a Tiling, maker: Maker) -> Self {
         // The low bytes of wider pixels are mostly noise, which takes time to deflate and does not shrink.
         let is_deflated = tiling.has_pyramid() && description.pixel_type.bytes() <= 2;
-        let classic =
-            Self { description, tiling, flavour: Flavour::Classic, xml: ome_xml::of(description), is_deflated };
+        let (xml, software) = (ome_xml::of(description, maker), maker.software());
+        let classic = Self { description, tiling, flavour: Flavour::Classic, xml, software, is_deflated };
         if classic.most_bytes() > u32::MAX.into() { Self { flavour: Flavour::Big, ..classic } } else { classic }
     }
 
@@ -121,7 +122,10 @@ impl<'a> Plan<'a> {
         let finest = |coarser_starts: Vec<u64>, next: u64| {
             let mut tags = self.tags(0);
             if page == 0 {
-                tags.extend([(tag::DESCRIPTION, Values::Text(&self.xml)), (tag::SOFTWARE, Values::Text(SOFTWARE))]);
+                tags.extend([
+                    (tag::DESCRIPTION, Values::Text(&self.xml)),
+                    (tag::SOFTWARE, Values::Text(&self.software)),
+                ]);
             }
             tags.extend(self.tiling.has_pyramid().then_some((tag::SUB_DIRECTORIES, Values::Offsets(coarser_starts))));
             self.flavour.directory(start, tags, next)

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use xcorr_register::{Description, PixelType, Plane};
 
 use crate::write::tiling::Tiling;
-use crate::write::{SOFTWARE, is_positive};
+use crate::write::{Maker, is_positive};
 
 pub(super) const BLOSC_LEVEL: u8 = 5;
 
@@ -38,9 +38,15 @@ pub(super) fn leading_indices(description: &Description, plane: Plane) -> impl I
 }
 
 /// Each file's name and content. `ranges` has each channel's least and greatest value.
-pub(super) fn files(description: &Description, tiling: &Tiling, ranges: &[(f64, f64)]) -> Vec<(String, Value)> {
+pub(super) fn files(
+    description: &Description,
+    maker: Maker,
+    tiling: &Tiling,
+    ranges: &[(f64, f64)],
+) -> Vec<(String, Value)> {
     let array = |level| (format!("{level}/.zarray"), array(description, tiling, level));
-    let attributes = json!({ "multiscales": [multiscale(description, tiling)], "omero": display(description, ranges) });
+    let attributes =
+        json!({ "multiscales": [multiscale(description, maker, tiling)], "omero": display(description, ranges) });
     let group = [(".zattrs".to_owned(), attributes), (".zgroup".to_owned(), json!({ "zarr_format": 2 }))];
     (0..tiling.levels).map(array).chain(group).collect()
 }
@@ -72,7 +78,7 @@ fn array(description: &Description, tiling: &Tiling, level: usize) -> Value {
     })
 }
 
-fn multiscale(description: &Description, tiling: &Tiling) -> Value {
+fn multiscale(description: &Description, maker: Maker, tiling: &Tiling) -> Value {
     let (height, width) = description.pixel_size.unzip();
     let leading = leading_axes(description).map(|axis| (axis.name, axis.kind, axis.step));
     let axes: Vec<_> = leading.chain([("y", "space", height), ("x", "space", width)]).collect();
@@ -102,7 +108,7 @@ fn multiscale(description: &Description, tiling: &Tiling) -> Value {
         "axes": Value::from_iter(axes.iter().map(axis)),
         "datasets": Value::from_iter((0..tiling.levels).map(dataset)),
         "type": "mean",
-        "metadata": { "software": SOFTWARE },
+        "metadata": { "software": maker.software() },
     })
 }
 

@@ -40,7 +40,7 @@ pub(super) fn write(folder: &Path, pieces: &Pieces<'_>) -> Result<(), WriteError
     pyramid::build(pieces, &tiling, &store)?;
 
     // The metadata comes last, so that what a killed job leaves behind opens nowhere.
-    for (name, json) in metadata::files(description, &tiling, &lock(&ranges)) {
+    for (name, json) in metadata::files(description, pieces.maker, &tiling, &lock(&ranges)) {
         write_file(&folder.join(name), format!("{json:#}\n").as_bytes()).map_err(|error| pieces.failed(error))?;
     }
     Ok(())
