@@ -252,6 +252,11 @@ impl Fusion {
         })
     }
 
+    #[staticmethod]
+    fn has_written(path: PathBuf) -> bool {
+        xcorr_io::Fusion::has_written(&path)
+    }
+
     /// The array unless the image was written, and the cause of each hole in it.
     fn run<'py>(
         &self,

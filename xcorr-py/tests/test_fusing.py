@@ -68,6 +68,8 @@ def test_a_folder_is_written_with_a_flat_field_and_replaced_only_by_force(scene,
 
     with pytest.raises(FileExistsError, match="force=True"):
         mosaic.fuse(path)
+    with pytest.raises(FileExistsError, match="is a fused image"):
+        xcorr.tiles(tmp_path, save_positions=path)
     assert len(xcorr.tiles(tmp_path, fused=path, force=True).positions["tile"]) == 6
     with pytest.raises(ValueError, match="is an input"):
         xcorr.tiles(sorted(tmp_path.glob("?.tif")), fused=tmp_path / "3.tif", force=True)

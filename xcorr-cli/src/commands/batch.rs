@@ -20,7 +20,7 @@ pub fn run(args: &BatchArgs) -> Result<Outcome> {
     let options = args.region.apply_to(args.scoring.options()?)?;
     plot::check_name(args.display.plot.as_deref())?;
     let inputs = args.scoring.with_mask_paths(&[&args.images, &args.templates, &args.pairs]);
-    check_paths(&[&args.display.plot, &args.output.output], &inputs)?;
+    check_paths(&[&args.display.plot, &args.output.output], &inputs, args.output.force)?;
     let destination = Destination::claim_or_resume(&args.output, args.part.resume)?;
     let matcher = args.engine.matcher()?;
     let (pairs, sides) = open_inputs(args)?;

@@ -18,7 +18,11 @@ use crate::table::{Column, Rows, Subject};
 pub fn run(args: &GridArgs) -> Result<Outcome> {
     let options = args.scoring.options()?;
     plot::check_name(args.display.plot.as_deref())?;
-    check_paths(&[&args.display.plot, &args.output.output], &args.scoring.with_mask_paths(&args.paths()))?;
+    check_paths(
+        &[&args.display.plot, &args.output.output],
+        &args.scoring.with_mask_paths(&args.paths()),
+        args.output.force,
+    )?;
     let destination = Destination::claim_or_resume(&args.output, args.part.resume)?;
     let matcher = args.engine.matcher()?;
     let files = FilePair::open(args.paths(), &args.pages, args.reading.settings(), &args.scoring, &args.engine)?;

@@ -33,7 +33,7 @@ pub fn run(args: &MergeArgs) -> Result<Outcome> {
     // `part*` also matches the job files.
     let is_job_file = |path: &Path| path.to_string_lossy().ends_with(Job::SUFFIX);
     let paths: Vec<&Path> = args.parts.iter().map(PathBuf::as_path).filter(|path| !is_job_file(path)).collect();
-    check_paths(&[&args.output.output], &paths)?;
+    check_paths(&[&args.output.output], &paths, args.output.force)?;
     let destination = Destination::claim(&args.output)?;
     let parts = paths.iter().map(|&path| Ok(Part { path, job: Job::read(path)? })).collect::<Result<Vec<_>>>()?;
     let mut job = whole_job(&parts)?;

@@ -22,7 +22,11 @@ pub fn run(args: &MatchArgs) -> Result<Outcome> {
     let paths = [args.image.as_path(), &args.template];
     args.surface.as_deref().map(surface_writer).transpose()?;
     plot::check_name(args.display.plot.as_deref())?;
-    check_paths(&[&args.surface, &args.display.plot, &args.output.output], &args.scoring.with_mask_paths(&paths))?;
+    check_paths(
+        &[&args.surface, &args.display.plot, &args.output.output],
+        &args.scoring.with_mask_paths(&paths),
+        args.output.force,
+    )?;
     let mut destination = Destination::claim(&args.output)?;
     let matcher = args.engine.matcher()?;
     let files = FilePair::open(paths, &args.pages, args.reading.settings(), &args.scoring, &args.engine)?;

@@ -23,7 +23,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     let other_inputs: Vec<&Path> = args.judging.image_mask.as_deref().into_iter().chain(args.flat_field()).collect();
     let scan = Scan::open(&args.tiles, args.reading.settings(), args.engine.pool(), &other_inputs)?;
     let inputs: Vec<&Path> = scan.inputs().chain(other_inputs).collect();
-    check_paths(&[&args.positions, &args.display.plot, &args.output.output, &args.fused], &inputs)?;
+    check_paths(&[&args.positions, &args.display.plot, &args.output.output, &args.fused], &inputs, args.output.force)?;
     let pictures = open_pictures(args, scan.stacks())?;
     let tiles = if args.judging.image_mask.is_some() { masked_tiles(&pictures) } else { scan.tiles() };
     let fusion = args.fused.as_deref().map(|path| prepare_fusion(args, path, &inputs)).transpose()?;

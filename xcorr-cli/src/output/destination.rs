@@ -106,7 +106,9 @@ fn is_device(path: &Path) -> bool {
 }
 
 /// Fails early for an output that has no folder, that would overwrite an input, or that is named twice.
-pub fn check_paths(outputs: &[&Option<PathBuf>], inputs: &[&Path]) -> Result<()> {
+///
+/// Plots, positions and surfaces replace what has their name, but a fused image only by `force`.
+pub fn check_paths(outputs: &[&Option<PathBuf>], inputs: &[&Path], force: bool) -> Result<()> {
     let mut taken = Vec::new();
     for output in outputs.iter().copied().flatten().filter(|output| !is_device(output)) {
         let name = output.display();
@@ -123,6 +125,10 @@ pub fn check_paths(outputs: &[&Option<PathBuf>], inputs: &[&Path]) -> Result<()>
         };
         ensure!(!taken.contains(&real), "{name} is named for two outputs");
         taken.push(real);
+        ensure!(
+            force || !xcorr_io::Fusion::has_written(output),
+            "{name} is a fused image; give --force to overwrite it"
+        );
     }
     Ok(())
 }

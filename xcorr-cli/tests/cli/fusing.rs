@@ -116,3 +116,15 @@ fn tiles_that_xcorr_has_written_stay_tiles() {
     work.refuses("tiles scan --fused scan/t4.tif --force", "is an input");
     work.refuses("tiles scan/fu*.tif", "only fused images");
 }
+
+#[test]
+fn only_force_lets_another_output_replace_a_fused_image() {
+    let work = mosaic();
+    let command = "tiles scan/layout.csv --plot plot.png --positions found.csv";
+    work.run(&format!("{command} --fused fused.tif"), 0);
+    work.run(command, 0);
+    work.refuses("tiles scan/layout.csv --positions fused.tif", "is a fused image");
+    std::fs::copy(work.path("fused.tif"), work.path("plot.png")).unwrap();
+    work.refuses(command, "is a fused image");
+    work.run(&format!("{command} --force"), 0);
+}

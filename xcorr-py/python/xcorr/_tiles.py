@@ -138,7 +138,7 @@ def tiles(
     else:
         native, ids = open_collection(layout, positions, axes, options)
     if save_positions is not None:
-        _check_output(save_positions, [*native.files(), *_file_of(flat_field)], fused)
+        _check_output(save_positions, [*native.files(), *_file_of(flat_field)], fused, force)
 
     fuser = _Fuser(native, flat_field, options)
     with Warnings() as warnings:
@@ -195,7 +195,7 @@ def _open_path(
     return native, np.array(native.names(), dtype=object)
 
 
-def _check_output(output: Path, inputs: Sequence[Path], fused: Path | None) -> None:
+def _check_output(output: Path, inputs: Sequence[Path], fused: Path | None, force: bool) -> None:
     """Refuses before the work what would fail, or would destroy an input, after it."""
     folder = os.path.dirname(os.path.abspath(output))
     if not os.path.isdir(folder):
@@ -204,6 +204,8 @@ def _check_output(output: Path, inputs: Sequence[Path], fused: Path | None) -> N
         raise ValueError(f"save_positions would overwrite {os.fspath(output)}, which is an input")
     if fused is not None and os.path.realpath(fused) == os.path.realpath(output):
         raise ValueError(f"{os.fspath(output)} is named for two outputs")
+    if not force and _native.Fusion.has_written(output):
+        raise FileExistsError(f"{os.fspath(output)} is a fused image; give force=True to overwrite it")
 
 
 def _as_mosaic(findings: "_native.Findings", ids: NDArray[Any]) -> Mosaic:
