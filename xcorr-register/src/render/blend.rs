@@ -17,6 +17,7 @@ const BAND_PIXELS: usize = 1 << 14;
 
 /// Some pixels of a tile.
 pub(super) struct Piece {
+    /// 0 where a pixel is masked.
     pub values: Array2<f64>,
     /// False where a pixel is masked, or is not a finite number.
     pub is_valid: Array2<bool>,
@@ -26,10 +27,23 @@ impl Piece {
     /// These rows of an image.
     pub fn new(image: &Image<'_>, rows: Range<usize>, mask_value: Option<f64>) -> Self {
         let part = Image::borrowed(image).into_part(rows, 0..image.pixels().shape().1);
-        let values = part.pixels().to_f64();
-        let mut is_valid = values.mapv(|value| value.is_finite() && Some(value) != mask_value);
+        let mut values = part.pixels().to_f64();
+        let mut is_valid = values.mapv(f64::is_finite);
+        if let Some(masked) = mask_value {
+            // 0.1 has to find the f32 nearest to 0.1.
+            let masked = if PixelType::of(part.pixels()) == PixelType::F32 { f64::from(masked as f32) } else { masked };
+            Zip::from(&mut values).and(&mut is_valid).for_each(|value, is_valid| {
+                if *value == masked || (value.is_nan() && masked.is_nan()) {
+                    (*value, *is_valid) = (0.0, false);
+                }
+            });
+        }
         if let Some(mask) = part.mask() {
-            is_valid.zip_mut_with(&mask.to_f64(), |is_valid, &mask| *is_valid &= mask != 0.0);
+            Zip::from(&mut values).and(&mut is_valid).and(&mask.to_f64()).for_each(|value, is_valid, &mask| {
+                if mask == 0.0 {
+                    (*value, *is_valid) = (0.0, false);
+                }
+            });
         }
         Self { values, is_valid }
     }

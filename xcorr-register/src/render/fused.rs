@@ -43,7 +43,8 @@ impl<'a> Fused<'a> {
         })
     }
 
-    /// Keeps the pixels with this value out of the overlaps, as masked pixels and NaN are anyway.
+    /// Masks the pixels with this value. As under a tile's own mask, they have no weight, and are 0 unless another tile
+    /// fills them.
     #[must_use]
     pub fn mask_value(self, value: impl Into<Option<f64>>) -> Self {
         Self { mask_value: value.into(), ..self }

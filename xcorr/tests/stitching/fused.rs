@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use xcorr::ndarray::{Array2, Array3, Array5, array, s};
-use xcorr::{AsImage, BoxError, Description, Fused, Image, PixelType, Plane, Stack, Tile, read_array};
+use xcorr::{
+    ArrayStack, AsImage, BoxError, Description, FlatField, Fused, Image, PixelType, Plane, Stack, Tile, read_array,
+};
 
 use crate::{corners, first_plane, positions, tiles_of};
 
@@ -40,8 +42,18 @@ fn weights_fall_linearly_to_each_edge_and_integers_are_rounded() {
 fn pixels_without_data_stay_out_of_the_overlaps() {
     let tiles = tiles_of([array![[-1.0_f32, 5.0, f32::NAN, -1.0, 5.0]], array![[7.0, 7.0, -1.0, f32::NAN]]], "YX");
     let fused = first_plane(&Fused::new(&tiles, &positions(&[(0, 0), (0, 2)])).unwrap().mask_value(-1.0));
-    assert_eq!(fused.slice(s![0, ..5]), array![-1.0, 5.0, 7.0, 7.0, 5.0]);
+    assert_eq!(fused.slice(s![0, ..5]), array![0.0, 5.0, 7.0, 7.0, 5.0]);
     assert!(fused[(0, 5)].is_nan());
+}
+
+#[test]
+fn a_masked_value_becomes_0_and_is_not_divided_by_the_flat_field() {
+    for masked in [65535.0, 0.1, f64::NAN] {
+        let tiles = tiles_of([array![[masked as f32, 6.0]]], "YX");
+        let flat_field = FlatField::new(&ArrayStack::new(array![[1_u8, 3]], "YX").unwrap()).unwrap();
+        let fused = Fused::new(&tiles, &positions(&[(0, 0)])).unwrap().mask_value(masked).flat_field(flat_field);
+        assert_eq!(first_plane(&fused.unwrap()), array![[0.0, 4.0]]);
+    }
 }
 
 /// A tile like a PNG, which counts how often it is decoded.
