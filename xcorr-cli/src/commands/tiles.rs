@@ -36,7 +36,8 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     // 2. Place the tiles.
     let watch = Watch::new(&pictures);
     let bar = ProgressBar::new(!args.display.no_progress, "pair");
-    let stitcher = Stitcher::new(&matcher, &tiles).measure_on(&pictures).layout(scan.layout()).grid(args.grid);
+    let stitcher = Stitcher::new(&matcher, &tiles).channel(args.reading.settings().channel).measure_on(&pictures);
+    let stitcher = stitcher.layout(scan.layout()).grid(args.grid);
     let run = stitcher.options(options).cancel_with(&watch.cancel).on_progress(|done| watch.tick(&bar, done)).run();
     // The matcher's buffers would add to the memory of fusing.
     drop((bar, matcher));

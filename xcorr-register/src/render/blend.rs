@@ -4,11 +4,13 @@
 //! the tile's nearest edge along y and along x, so it falls linearly to each edge.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use xcorr_core::ndarray::{Array2, Zip, s};
 use xcorr_core::{AsImage, Image};
 
 use super::canvas::{Placed, shared, within};
+use super::margins::Margin;
 use crate::stack::PixelType;
 use crate::with_pixel_type;
 
@@ -55,6 +57,7 @@ pub(super) struct Layer<'a> {
     pub pixels: Image<'a>,
     /// The tile's whole flat field.
     pub divisors: Option<&'a Array2<f32>>,
+    pub margin: Option<Arc<Margin>>,
 }
 
 /// A rectangle of the fused image, with all the tiles under it.
@@ -84,7 +87,7 @@ impl Blend<'_> {
     fn band(&self, rows: Range<usize>) -> Vec<f64> {
         let width = self.cols.len();
         let (mut means, mut totals) = (vec![0.0; rows.len() * width], vec![0.0_f32; rows.len() * width]);
-        for &Layer { tile, ref pixels, divisors } in &self.layers {
+        for &Layer { tile, ref pixels, divisors, ref margin } in &self.layers {
             let covered_rows = shared(&rows, &tile.rows);
             if covered_rows.is_empty() {
                 continue;
@@ -92,6 +95,9 @@ impl Blend<'_> {
             let (tile_rows, tile_cols) = (within(&tile.rows, &rows), within(&tile.cols, &self.cols));
             let layer_rows = within(&shared(&self.rows, &tile.rows), &rows);
             let mut piece = Piece::new(pixels, layer_rows, self.mask_value);
+            if let Some(margin) = margin {
+                margin.hide(&mut piece.is_valid, (tile_rows.start, tile_cols.start));
+            }
             if let Some(divisors) = divisors {
                 let divisors = divisors.slice(s![tile_rows.clone(), tile_cols.clone()]);
                 piece.values.zip_mut_with(&divisors, |value, &divisor| *value /= f64::from(divisor));

@@ -10,6 +10,7 @@ use super::blend::{Blend, Layer};
 use super::cache::PlaneCache;
 use super::canvas::{Canvas, within};
 use super::flat_field::{self, FlatField};
+use super::margins::Margins;
 use super::tile::Tile;
 use crate::stack::{Description, Plane, Stack};
 
@@ -22,6 +23,7 @@ pub struct Fused<'a> {
     cache: PlaneCache<'a>,
     flat_field: Option<FlatField>,
     mask_value: Option<f64>,
+    margins: Option<Margins>,
     /// The first error of each tile, by its index.
     holes: Mutex<Vec<Option<String>>>,
 }
@@ -39,6 +41,7 @@ impl<'a> Fused<'a> {
             cache: PlaneCache::new(),
             flat_field: None,
             mask_value: None,
+            margins: None,
             holes: Mutex::new(holes.collect()),
         })
     }
@@ -48,6 +51,11 @@ impl<'a> Fused<'a> {
     #[must_use]
     pub fn mask_value(self, value: impl Into<Option<f64>>) -> Self {
         Self { mask_value: value.into(), ..self }
+    }
+
+    /// Keeps the black margins of the pictures that were matched, on this channel, out of all planes' overlaps.
+    pub(crate) fn without_margins(self, channel: Option<usize>) -> Self {
+        Self { margins: Some(Margins::new(channel)), ..self }
     }
 
     /// Keeps fewer decoded tiles, to suit a job that is to stay near this many bytes.
@@ -75,7 +83,7 @@ impl<'a> Fused<'a> {
         cancel: &Cancel,
         report: &mut dyn FnMut(usize, usize),
     ) -> Result<FlatField> {
-        flat_field::estimate(&self.canvas, self.mask_value, workers, cancel, report)
+        flat_field::estimate(&self.canvas, self.mask_value, self.margins.as_ref(), workers, cancel, report)
     }
 
     /// The tiles that could not be read so far, wholly or in part: each one's index, and the cause.
@@ -94,7 +102,10 @@ impl Stack for Fused<'_> {
         let mut layers = Vec::new();
         for tile in self.canvas.tiles_under(&rows, &cols) {
             match self.cache.read(tile, plane, within(&tile.rows, &rows), within(&tile.cols, &cols)) {
-                Ok(pixels) => layers.push(Layer { tile, pixels, divisors }),
+                Ok(pixels) => {
+                    let margin = self.margins.as_ref().and_then(|margins| margins.of(tile));
+                    layers.push(Layer { tile, pixels, divisors, margin });
+                }
                 Err(error) => {
                     let cause = error.to_string();
                     lock(&self.holes)[tile.index].get_or_insert(cause);

@@ -2,13 +2,14 @@
 //!
 //! Stacks and their positions go in, and a [`Stack`](crate::Stack) comes out that computes each rectangle when it is
 //! asked for. `fused` finds the tiles under a rectangle of a mosaic, `cache` reads them, and `blend` mixes them, after
-//! dividing each by the illumination that `flat_field` holds.
+//! dividing each by the illumination that `flat_field` holds, and without its black `margins`.
 
 mod blend;
 mod cache;
 mod canvas;
 mod flat_field;
 mod fused;
+mod margins;
 mod tile;
 
 pub use self::flat_field::FlatField;

@@ -36,6 +36,7 @@ pub struct Stitcher<'a> {
     matcher: &'a Matcher,
     tiles: &'a [Tile<'a>],
     pictures: Box<dyn Source + 'a>,
+    channel: Option<usize>,
     layout: Option<&'a [(f64, f64)]>,
     grid: Option<(usize, usize)>,
     options: Options,
@@ -50,6 +51,7 @@ impl<'a> Stitcher<'a> {
             matcher,
             tiles,
             pictures: Box::new(TilePictures { tiles, channel: None }),
+            channel: None,
             layout: None,
             grid: None,
             options: Options::new(),
@@ -71,10 +73,12 @@ impl<'a> Stitcher<'a> {
     /// Measures on this channel instead of the first. Either way, it is the maximum over Z at the first time point.
     pub fn channel(self, channel: impl Into<Option<usize>>) -> Self {
         let pictures = TilePictures { tiles: self.tiles, channel: channel.into() };
-        self.measure_on(pictures)
+        Self { channel: pictures.channel, ..self }.measure_on(pictures)
     }
 
     /// Measures on these pictures instead of a channel. Each has its tile's index and shape, and may have a mask.
+    ///
+    /// If they have black margins, the fused image takes those from the [`channel`](Self::channel) that was set before.
     pub fn measure_on(self, pictures: impl Source + 'a) -> Self {
         Self { pictures: Box::new(pictures), ..self }
     }
@@ -179,6 +183,6 @@ impl<'a> Stitcher<'a> {
         let mut fitted = vec![(f64::NAN, f64::NAN); stage.len()];
         chosen.iter().zip(&stitching.positions).for_each(|(&tile, &position)| fitted[tile] = position);
         stitching.positions = fitted;
-        Ok(Stitched::new(self.tiles, stitching, stage, origin, self.options.masked_value()))
+        Ok(Stitched::new(self.tiles, stitching, stage, origin, self.options.masked_value(), self.channel))
     }
 }

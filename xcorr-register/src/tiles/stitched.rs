@@ -26,6 +26,8 @@ pub struct Stitched {
     /// For each tile that is known to be unreadable, the cause.
     unreadable: Vec<Option<String>>,
     mask_value: Option<f64>,
+    /// The one that was chosen for matching.
+    channel: Option<usize>,
     stacked: Option<Stacked>,
 }
 
@@ -36,9 +38,11 @@ impl Stitched {
         stage: Vec<Option<(f64, f64)>>,
         origin: Origin,
         mask_value: Option<f64>,
+        channel: Option<usize>,
     ) -> Self {
         Self {
-            mask_value: mask_value.or(stitching.has_black_margins.then_some(0.0)),
+            mask_value,
+            channel,
             names: tiles.iter().map(|tile| printable(tile.name())).collect(),
             unreadable: tiles.iter().map(|tile| tile.stack().err().map(String::from)).collect(),
             stacked: Stacked::find(tiles, &stitching, &stage),
@@ -68,7 +72,7 @@ impl Stitched {
         unreadable.filter(|&(tile, _)| self.stage[tile].is_none())
     }
 
-    /// The fused image of the same tiles, in which the pixel value that was masked stays out of the overlaps.
+    /// The fused image of the same tiles, in which the masked value and black margins stay out of the overlaps.
     ///
     /// It fails if half of the tiles or more lie on top of others, since those would be averaged.
     pub fn fuse<'a>(&self, tiles: &'a [Tile<'a>]) -> Result<Fused<'a>> {
@@ -78,7 +82,8 @@ impl Stitched {
         }
         let positions =
             self.stage.iter().zip(&self.stitching.positions).map(|(stage, &fitted)| stage.and(Some(fitted)));
-        Ok(Fused::new(tiles, &positions.collect::<Vec<_>>())?.mask_value(self.mask_value))
+        let fused = Fused::new(tiles, &positions.collect::<Vec<_>>())?.mask_value(self.mask_value);
+        Ok(if self.stitching.has_black_margins { fused.without_margins(self.channel) } else { fused })
     }
 
     /// A few lines on what the job chose and what it found.

@@ -1,7 +1,7 @@
 //! Where the job takes its rough positions from, and what it says.
 
 use xcorr::ndarray::{Array2, Axis, s, stack};
-use xcorr::{ArrayStack, Stitched, Stitcher, Tile};
+use xcorr::{ArrayStack, Stitched, Stitcher, Tile, read_array};
 use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::{part, smooth};
 
@@ -97,4 +97,23 @@ fn tiles_on_top_of_each_other_are_named_and_not_fused_if_they_are_many() {
         assert!(stitched.warnings().concat().contains(&expected), "{:?}", stitched.warnings());
         assert_eq!(stitched.fuse(&tiles).is_ok(), is_fused);
     }
+}
+
+#[test]
+fn black_margins_are_hidden_in_all_channels_but_other_zeros_count() {
+    // The first channel is 0 in every other tile, and 8 in the rest.
+    let scene = scene();
+    let channels = |(tile, corner)| {
+        let mut planes = stack![Axis(0), Array2::from_elem(SHAPE, (tile % 2 * 8) as f64), part(&scene, corner, SHAPE)];
+        planes.slice_mut(s![.., .., ..5]).fill(0.0);
+        planes
+    };
+    let tiles = tiles_of(corners(3, STEP).into_iter().enumerate().map(channels), "CYX");
+    let stitched = Stitcher::new(&xcorr::matcher(), &tiles).channel(1).run().unwrap();
+    assert!(stitched.stitching().has_black_margins);
+    let fused = read_array::<f64>(&stitched.fuse(&tiles).unwrap()).unwrap();
+    assert_eq!(fused.slice(s![0, 0, 1, 10..400, 15..400]), scene.slice(s![10..400, 15..400]));
+    // The second tile starts at column 128, and the first ends at 160.
+    assert_eq!(fused[(0, 0, 0, 80, 130)], 0.0);
+    assert!((3.0..5.0).contains(&fused[(0, 0, 0, 80, 144)]));
 }

@@ -10,6 +10,7 @@ use xcorr_core::ndarray::{Array2, s};
 
 use crate::render::blend::Piece;
 use crate::render::canvas::Placed;
+use crate::render::margins::Margin;
 
 /// An overlap of 5% is then two or three blocks wide.
 const BLOCKS_PER_SIDE: usize = 64;
@@ -35,14 +36,17 @@ pub(super) struct Block {
 
 impl Blocks {
     /// `pixels` are those of the whole tile.
-    pub fn new(tile: &Placed<'_>, pixels: &Image<'_>, mask_value: Option<f64>) -> Self {
+    pub fn new(tile: &Placed<'_>, pixels: &Image<'_>, mask_value: Option<f64>, margin: Option<&Margin>) -> Self {
         let (shape, corner) = (tile.shape(), (tile.rows.start, tile.cols.start));
         let side = (shape.0.min(shape.1) / BLOCKS_PER_SIDE).max(1);
         let [rows, cols] = [&tile.rows, &tile.cols].map(|pixels| pixels.start.div_ceil(side)..pixels.end / side);
         let mut means = Array2::from_elem((rows.len(), cols.len()), f32::NAN);
         for (row, mut means) in rows.clone().zip(means.rows_mut()) {
             let top = row * side - corner.0;
-            let band = Piece::new(pixels, top..top + side, mask_value);
+            let mut band = Piece::new(pixels, top..top + side, mask_value);
+            if let Some(margin) = margin {
+                margin.hide(&mut band.is_valid, (top, 0));
+            }
             for (col, mean) in cols.clone().zip(&mut means) {
                 let block = s![.., col * side - corner.1..(col + 1) * side - corner.1];
                 if band.is_valid.slice(block).fold(true, |all, &is_valid| all & is_valid) {

@@ -22,6 +22,7 @@ use super::surface::{DEGREE, Equation, Measurements, Prior, Terms, degree_of, ev
 use super::{FlatField, with_mean_of_one};
 use crate::render::cache::read_checked;
 use crate::render::canvas::{Canvas, Placed, shared};
+use crate::render::margins::Margins;
 use crate::stack::Plane;
 
 /// More tiles than this would add time, and little else.
@@ -41,6 +42,7 @@ const LEAST_EXPOSURE_ERROR: f64 = 0.01;
 pub(in crate::render) fn estimate(
     canvas: &Canvas<'_>,
     mask_value: Option<f64>,
+    margins: Option<&Margins>,
     workers: usize,
     cancel: &Cancel,
     report: &mut dyn FnMut(usize, usize),
@@ -59,7 +61,8 @@ pub(in crate::render) fn estimate(
         // A tile that cannot be read is reported when it is fused.
         let reduce = |tile: &&Placed<'_>| {
             let image = read_checked(tile, plane, 0..shape.0, 0..shape.1).ok()?;
-            let blocks = Blocks::new(tile, &image, mask_value);
+            let margin = margins.and_then(|margins| margins.of(tile));
+            let blocks = Blocks::new(tile, &image, mask_value, margin.as_deref());
             Some((own_surface(&blocks)?, blocks))
         };
         let mut reduced = Vec::new();
