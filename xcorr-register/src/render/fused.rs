@@ -31,7 +31,8 @@ pub struct Fused<'a> {
 impl<'a> Fused<'a> {
     /// Puts each tile's first pixel at round(position - least position), and leaves out the tiles without a position.
     ///
-    /// It fails if the tiles differ in their pixel type or their axes, or if they lie absurdly far apart.
+    /// It fails if the tiles differ in their pixel type, their axes, or the channel names or pixel size that they state,
+    /// or if they lie absurdly far apart.
     pub fn new(tiles: &'a [Tile<'a>], positions: &[Option<(f64, f64)>]) -> Result<Self> {
         let canvas = Canvas::new(tiles, positions)?;
         let holes =

@@ -132,3 +132,22 @@ fn tiles_that_differ_and_absurd_positions_are_refused() {
     assert!(refusal(&grey(), &[None]).contains("1 positions for 3 tiles"));
     assert!(refusal(&grey(), &[None; 3]).contains("none of the tiles"));
 }
+
+#[test]
+fn tiles_must_agree_in_the_channel_names_and_the_pixel_size_that_they_state() {
+    let refusal = |stated: [(&str, Option<f64>); 3]| {
+        let tile = |(index, (channel, size)): (usize, (&str, Option<f64>))| {
+            let mut stack = ArrayStack::new(Array2::<u8>::ones((9, 9)), "YX").unwrap();
+            stack.description_mut().channel_names = vec![channel.to_owned()];
+            stack.description_mut().pixel_size = size.zip(size);
+            Tile::new(format!("t{index}"), stack)
+        };
+        let tiles: Vec<_> = stated.into_iter().enumerate().map(tile).collect();
+        Fused::new(&tiles, &positions(&[(0, 0), (0, 5), (0, 10)])).err().map(|error| error.to_string())
+    };
+    assert_eq!(refusal([("", None), ("GFP", Some(0.325)), ("GFP", Some(0.3249))]), None);
+    let names = refusal([("", None), ("GFP", None), ("RFP", None)]).unwrap();
+    assert!(names.contains(r#"t1 has "GFP" as channel 0, but t2 has "RFP""#), "{names}");
+    let sizes = refusal([("", None), ("", Some(0.5)), ("", Some(0.25))]).unwrap();
+    assert!(sizes.contains("t1 has pixels of 0.5 x 0.5 micrometres, but t2"), "{sizes}");
+}
