@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use xcorr_core::{BoxError, Image, Source};
+use xcorr_core::{AsImage, BoxError, Image, ImageView, Masked, Source};
 
 use crate::render::Tile;
 use crate::stack::Pictures;
@@ -38,7 +38,7 @@ impl Source for TilePictures<'_> {
     }
 }
 
-/// Some of a source's pictures, numbered anew from 0.
+/// Some of a source's pictures, numbered anew from 0, with their NaN masked.
 pub(super) struct Chosen<'a> {
     pub all: &'a dyn Source,
     pub ids: &'a [usize],
@@ -46,7 +46,7 @@ pub(super) struct Chosen<'a> {
 
 impl Source for Chosen<'_> {
     fn load(&self, id: usize) -> Result<Option<Image<'_>>, BoxError> {
-        self.all.load(self.ids[id])
+        Ok(self.all.load(self.ids[id])?.map(with_nan_masked))
     }
 
     fn bytes(&self, id: usize) -> Option<usize> {
@@ -62,6 +62,24 @@ impl Source for Chosen<'_> {
     }
 
     fn load_part(&self, id: usize, rows: Range<usize>, cols: Range<usize>) -> Result<Option<Image<'_>>, BoxError> {
-        self.all.load_part(self.ids[id], rows, cols)
+        Ok(self.all.load_part(self.ids[id], rows, cols)?.map(with_nan_masked))
     }
+}
+
+/// A picture without NaN gets no mask, since masked pairs take longer to match.
+fn with_nan_masked(picture: Image<'_>) -> Image<'_> {
+    let has_nan = match picture.pixels() {
+        ImageView::F32(pixels) => pixels.fold(false, |found, pixel| found | pixel.is_nan()),
+        ImageView::F64(pixels) => pixels.fold(false, |found, pixel| found | pixel.is_nan()),
+        _ => false,
+    };
+    // The matcher reports a mask of the wrong shape.
+    if !has_nan || picture.mask().is_some_and(|mask| mask.shape() != picture.pixels().shape()) {
+        return picture;
+    }
+    let mut is_valid = picture.pixels().to_f64().mapv(|pixel| u8::from(!pixel.is_nan()));
+    if let Some(mask) = picture.mask() {
+        is_valid.zip_mut_with(&mask.to_f64(), |is_valid, mask| *is_valid &= u8::from(mask.abs() > 0.0));
+    }
+    Image::owned(Masked::new(picture, is_valid))
 }

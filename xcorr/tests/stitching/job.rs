@@ -117,3 +117,19 @@ fn black_margins_are_hidden_in_all_channels_but_other_zeros_count() {
     assert_eq!(fused[(0, 0, 0, 80, 130)], 0.0);
     assert!((3.0..5.0).contains(&fused[(0, 0, 0, 80, 144)]));
 }
+
+#[test]
+fn nan_is_no_data_without_a_mask() {
+    let scene = scene();
+    let with_hole = |corner| {
+        let mut tile = part(&scene, corner, SHAPE);
+        tile.slice_mut(s![5..12, 50..60]).fill(f64::NAN);
+        tile
+    };
+    let tiles = tiles_of(corners(3, STEP).into_iter().map(with_hole), "YX");
+    let stitched = Stitcher::new(&xcorr::matcher(), &tiles).run().unwrap();
+    assert!(stitched.stitching().links.iter().all(|link| link.peak.is_ok()));
+    check_positions(&stitched, 0..9);
+    let (fused, filled) = (first_plane(&stitched.fuse(&tiles).unwrap()), s![30..400, 10..400]);
+    assert!(fused[(8, 55)].is_nan() && fused.slice(filled) == scene.slice(filled));
+}
