@@ -25,8 +25,8 @@ pub struct Stack {
 enum Pixels {
     /// A stack, and the list that it is from.
     File(Box<FileStack>, Arc<Stacks>),
-    /// `read` takes a plane's indices and two slices, and gives what [`Input::new`] takes.
-    Array { read: Py<PyAny>, axes: Axes },
+    /// `read` takes a plane's indices and two slices, and gives what [`Input::new`] takes. `files` hold the pixels.
+    Array { read: Py<PyAny>, axes: Axes, files: Vec<PathBuf> },
 }
 
 /// What Python may know, or say, of how a stack was acquired.
@@ -44,10 +44,16 @@ struct Acquisition {
 impl Stack {
     /// An array of this `shape`, whose pixels have the type of those in `example`.
     #[new]
-    fn new(read: Py<PyAny>, axes: &str, shape: Vec<usize>, example: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn new(
+        read: Py<PyAny>,
+        axes: &str,
+        shape: Vec<usize>,
+        example: &Bound<'_, PyAny>,
+        files: Vec<PathBuf>,
+    ) -> PyResult<Self> {
         let axes = Axes::new(axes, &shape).map_err(raised)?;
         let description = axes.description(PixelType::of(Input::new(example)?.pixels()));
-        Ok(Self { pixels: Pixels::Array { read, axes }, description })
+        Ok(Self { pixels: Pixels::Array { read, axes, files }, description })
     }
 
     /// The name and the stack of each series behind a path.
@@ -96,14 +102,19 @@ impl Stack {
         (new.pixel_size, new.depth_step, new.time_step) = (given.pixel_size, given.depth_step, given.time_step);
         let pixels = match &self.pixels {
             Pixels::File(stack, list) => Pixels::File(stack.clone(), Arc::clone(list)),
-            Pixels::Array { read, axes } => Pixels::Array { read: read.clone_ref(py), axes: axes.clone() },
+            Pixels::Array { read, axes, files } => {
+                Pixels::Array { read: read.clone_ref(py), axes: axes.clone(), files: files.clone() }
+            }
         };
         Ok(Self { pixels, description: new })
     }
 
-    /// Every file that was opened with this stack, none of which an output may replace.
+    /// Every file that was opened with this stack or holds its array, none of which an output may replace.
     pub fn files(&self) -> Vec<PathBuf> {
-        self.list().into_iter().flat_map(Stacks::files).map(PathBuf::from).collect()
+        match &self.pixels {
+            Pixels::File(_, list) => list.files().map(PathBuf::from).collect(),
+            Pixels::Array { files, .. } => files.clone(),
+        }
     }
 
     /// The warnings about what has been read so far, each after the name of its kind.
@@ -155,7 +166,7 @@ impl xcorr::Stack for Stack {
     fn read(&self, plane: Plane, rows: Range<usize>, cols: Range<usize>) -> Result<Image<'_>, BoxError> {
         let (read, axes) = match &self.pixels {
             Pixels::File(stack, _) => return stack.read(plane, rows, cols),
-            Pixels::Array { read, axes } => (read, axes),
+            Pixels::Array { read, axes, .. } => (read, axes),
         };
         let input = Python::attach(|py| {
             let slice = |range: &Range<usize>| PySlice::new(py, range.start as isize, range.end as isize, 1);

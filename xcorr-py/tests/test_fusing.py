@@ -105,3 +105,17 @@ def test_bad_arguments_are_refused_before_the_work(scene, tmp_path):
         with pytest.raises(ValueError, match=text):
             xcorr.tiles(source, STAGE, **keywords)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_file_behind_an_array_is_an_input(scene, tmp_path):
+    tiles, tif, folder = np.stack(cut(scene[0, 1])), tmp_path / "tiles.tif", tmp_path / "tiles.zarr"
+    tifffile.imwrite(tif, tiles, photometric="minisblack")
+    zarr.save_array(str(folder), tiles)
+    mapped, stored = tifffile.memmap(tif, mode="r"), zarr.open_array(str(folder), mode="r")
+    for path, array in [(tif, mapped), (tif, np.asarray(mapped)[:, 1:]), (folder, stored)]:
+        with pytest.raises(ValueError, match="is an input"):
+            xcorr.write(path, array, "ZYX", force=True)
+        with pytest.raises(ValueError, match="is an input"):
+            xcorr.tiles(array, STAGE, fused=path, force=True)
+    with pytest.raises(ValueError, match="is an input"):
+        xcorr.tiles(lambda index: mapped[index], STAGE, fused=tif, force=True)

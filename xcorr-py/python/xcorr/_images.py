@@ -69,11 +69,11 @@ class StackPage:
     """One page of a lazy 3-D array. Indexing the array by the page alone would read all of that page."""
 
     def __init__(self, stack: Any, page: int) -> None:
-        self._stack, self._page = stack, page
+        self.base, self._page = stack, page
         self.shape, self.dtype = tuple(stack.shape[1:]), stack.dtype
 
     def __getitem__(self, part: tuple[int | slice, ...]) -> Any:
-        return self._stack[(self._page, *part)]
+        return self.base[(self._page, *part)]
 
 
 class _OneImage:

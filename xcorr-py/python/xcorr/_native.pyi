@@ -48,7 +48,12 @@ class Acquisition(TypedDict):
 @final
 class Stack:
     def __init__(
-        self, read: Callable[[list[int | None], slice, slice], _Input], axes: str, shape: Sequence[int], example: _Input
+        self,
+        read: Callable[[list[int | None], slice, slice], _Input],
+        axes: str,
+        shape: Sequence[int],
+        example: _Input,
+        files: Sequence[str],
     ) -> None: ...
     @staticmethod
     def open(path: str | PathLike[str], level: int | None) -> list[tuple[str, Stack | str]]: ...

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._array_files import files_behind
 from ._arrays import Input, as_input, colour_advice, to_numpy
 from ._files import Path
 from ._warnings import Warnings, warn
@@ -173,7 +174,7 @@ def _of_array(array: Any, axes: str | None) -> _native.Stack:
         array = to_numpy(array)
     axes = (_axes_of(array) if axes is None else axes).upper()
     example = as_input(np.zeros((1, 1), array.dtype), None, "stack")
-    return _native.Stack(partial(_read_part, array, axes), axes, array.shape, example)
+    return _native.Stack(partial(_read_part, array, axes), axes, array.shape, example, files_behind(array))
 
 
 def _axes_of(array: Any) -> str:

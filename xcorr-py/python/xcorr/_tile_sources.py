@@ -119,5 +119,10 @@ class _Refetched:
         self._fetch, self._index = fetch, index
         self.shape, self.dtype = fetch(index).shape, fetch(index).dtype
 
+    @property
+    def base(self) -> Any:
+        """The array that this stands for, under NumPy's name for that."""
+        return self._fetch(self._index)
+
     def __getitem__(self, part: tuple[int | slice, ...]) -> Any:
-        return self._fetch(self._index)[part]
+        return self.base[part]
