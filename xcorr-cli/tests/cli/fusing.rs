@@ -128,3 +128,14 @@ fn only_force_lets_another_output_replace_a_fused_image() {
     work.refuses(command, "is a fused image");
     work.run(&format!("{command} --force"), 0);
 }
+
+#[test]
+fn a_flat_field_for_tiles_of_several_sizes_is_refused_before_they_are_matched() {
+    let work = mosaic();
+    for (tiles, cropped) in [("scan/layout.csv", 1), ("scan", 6)] {
+        for tile in 1..=cropped {
+            work.save(&format!("scan/t{tile}.tif"), &part(&work.scenes[0], place(tile)[1], (SIDE - tile, SIDE)));
+        }
+        work.refuses(&format!("tiles {tiles} --flat-field auto --fused fused.tif"), "tiles of one size");
+    }
+}

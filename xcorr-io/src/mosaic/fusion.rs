@@ -1,5 +1,6 @@
 //! Making the fused image: what can be refused before the tiles are placed, and the work after it.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use xcorr_core::{BoxError, Cancel, Progress};
@@ -62,6 +63,9 @@ impl Fusion {
             }
             Some(self.output.iter().try_for_each(|output| Ok(output.check(description)?)))
         };
+        if matches!(self.illumination, Illumination::Estimated) && (has_layout || !half_have_one_size(tiles)) {
+            FlatField::check_one_size(tiles.iter().filter_map(|tile| Some((tile.name(), tile.shape()?))))?;
+        }
         if has_layout {
             Fused::new(tiles, &vec![Some((0.0, 0.0)); tiles.len()])?;
         } else if tiles.iter().filter_map(check_tile).any(|outcome| outcome.is_ok()) {
@@ -93,4 +97,12 @@ impl Fusion {
         }
         Ok(fused)
     }
+}
+
+/// If so, the others may be odd images, such as labels and previews.
+fn half_have_one_size(tiles: &[Tile<'_>]) -> bool {
+    let mut counts = HashMap::new();
+    tiles.iter().filter_map(Tile::shape).for_each(|shape| *counts.entry(shape).or_insert(0) += 1);
+    let all: usize = counts.values().sum();
+    counts.values().any(|&count| 2 * count >= all)
 }

@@ -47,11 +47,8 @@ pub(in crate::render) fn estimate(
     cancel: &Cancel,
     report: &mut dyn FnMut(usize, usize),
 ) -> Result<FlatField> {
-    let (first, shape) = (&canvas.tiles[0], canvas.tiles[0].shape());
-    if let Some(other) = canvas.tiles.iter().find(|tile| tile.shape() != shape) {
-        let (first, other) = (first.name, other.name);
-        return Err(Error::Layout(format!("a flat field needs tiles of one size, but {first} and {other} differ")));
-    }
+    FlatField::check_one_size(canvas.tiles.iter().map(|tile| (tile.name, tile.shape())))?;
+    let shape = canvas.tiles[0].shape();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(workers).build();
     let pool = pool.map_err(|cause| Error::Unavailable(format!("cannot start threads: {cause}")))?;
     let (tiles, channel_count) = (choose_tiles(canvas), canvas.description.channels);

@@ -60,6 +60,14 @@ impl FlatField {
         Ok(())
     }
 
+    /// Fails unless the tiles with these names and shapes could have one flat field.
+    pub fn check_one_size<'a>(tiles: impl IntoIterator<Item = (&'a str, (usize, usize))>) -> Result<()> {
+        let mut tiles = tiles.into_iter();
+        let Some((first, shape)) = tiles.next() else { return Ok(()) };
+        let Some((other, _)) = tiles.find(|&(_, other)| other != shape) else { return Ok(()) };
+        Err(Error::Layout(format!("a flat field needs tiles of one size, but {first} and {other} differ")))
+    }
+
     /// The divisors for a channel of the tiles.
     pub fn of_channel(&self, channel: usize) -> &Array2<f32> {
         &self.channels[if self.channels.len() == 1 { 0 } else { channel }]
