@@ -109,7 +109,7 @@ impl<'a> Stitcher<'a> {
 
         // Some programs record one position for all tiles, or those of another scan. But a mosaic that is mostly blank
         // also joins few tiles, and there the metadata place more than the pixels could.
-        match self.stitch(recorded, Origin::Metadata) {
+        match self.stitch(recorded, Origin::Metadata { despite_grid: self.grid.is_some() }) {
             Ok(recorded) if 2 * recorded.joined_tiles() > self.tiles.len() => Ok(recorded),
             Ok(recorded) => match self.stitch_by_pixels(true) {
                 Ok(found) if found.joined_tiles() >= 2 * recorded.joined_tiles().max(1) => Ok(found),

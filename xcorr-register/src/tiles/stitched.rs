@@ -12,7 +12,7 @@ const MOST_NAMED: usize = 50;
 #[derive(Clone, Debug)]
 pub(super) enum Origin {
     Layout,
-    Metadata,
+    Metadata { despite_grid: bool },
     Pixels { arrangement: String, despite_metadata: bool },
 }
 
@@ -91,7 +91,7 @@ impl Stitched {
         let (stitching, count) = (&self.stitching, self.names.len());
         let mut lines = vec![match &self.origin {
             Origin::Layout => format!("{count} tiles, with stage positions from the layout"),
-            Origin::Metadata => format!("{count} tiles, with stage positions from their metadata"),
+            Origin::Metadata { .. } => format!("{count} tiles, with stage positions from their metadata"),
             Origin::Pixels { arrangement, despite_metadata } => {
                 let reason = if *despite_metadata { ", which the positions in the metadata do not fit" } else { "" };
                 format!("{arrangement}, as found from the pixels{reason}")
@@ -117,6 +117,9 @@ impl Stitched {
     /// What the job could not do, apart from reading tiles: a line for each kind of trouble.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings: Vec<String> = self.stacked.iter().map(|stacked| self.describe(stacked)).collect();
+        if matches!(self.origin, Origin::Metadata { despite_grid: true }) {
+            warnings.push("the tiles have positions in their metadata, so --grid has no use".into());
+        }
         let (weak, outliers) = (self.count(Status::Weak), self.count(Status::Outlier));
         if weak + outliers > 0 {
             let links = self.stitching.links.len();

@@ -133,3 +133,9 @@ fn nan_is_no_data_without_a_mask() {
     let (fused, filled) = (first_plane(&stitched.fuse(&tiles).unwrap()), s![30..400, 10..400]);
     assert!(fused[(8, 55)].is_nan() && fused.slice(filled) == scene.slice(filled));
 }
+
+#[test]
+fn a_grid_that_the_metadata_make_needless_is_pointed_out() {
+    let stitched = Stitcher::new(&xcorr::matcher(), &scan(on_stage)).grid((3, 3)).run().unwrap();
+    assert!(stitched.warnings().concat().contains("--grid has no use"));
+}
