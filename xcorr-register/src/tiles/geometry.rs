@@ -3,11 +3,14 @@
 use std::collections::HashSet;
 
 use xcorr_core::Stitching;
+use xcorr_core::ndarray::Array1;
 
 use crate::render::Tile;
 
 /// Tiles are at one position if they are no further apart than this share of a side, or else this many pixels.
 const SAME_POSITION: (f64, f64) = (0.01, 1.5);
+/// A step that leaves its axis by more than this slope goes to a corner.
+const MOST_SLOPE: f64 = 0.2;
 
 /// Tiles that lie on top of each other, as the channels or depths of one field do if each has its own file.
 #[derive(Clone, Debug)]
@@ -30,6 +33,18 @@ impl Stacked {
         let stacked: HashSet<usize> = pairs.iter().flat_map(|&(first, second)| [first, second]).collect();
         Some(Self { count: stacked.len(), example: *pairs.first()? })
     }
+}
+
+/// The degrees by which the steps between neighbours are turned against the tiles' edges, if that exceeds their scatter.
+pub(super) fn turn_of_steps(stitching: &Stitching) -> Option<f64> {
+    let trusted = stitching.links.iter().filter(|link| link.is_trusted());
+    let steps = trusted.map(|link| step(stitching, link.image, link.template));
+    // Clockwise, a step to the right sinks, and a step down goes left.
+    let slopes = steps.map(|(down, right)| if right.abs() > down.abs() { down / right } else { -right / down });
+    let slopes = Array1::from_iter(slopes.filter(|slope| slope.abs() < MOST_SLOPE));
+    let mean = slopes.mean().filter(|_| slopes.len() > 2)?;
+    let (standard_error, degrees) = (slopes.std(1.0) / (slopes.len() as f64).sqrt(), mean.atan().to_degrees().abs());
+    (mean.abs() > 3.0 * standard_error && degrees >= 0.05).then_some(degrees)
 }
 
 /// The (y, x) from one tile to another.

@@ -2,7 +2,7 @@
 
 use xcorr_core::{Error, Result, Status, Stitching};
 
-use super::geometry::Stacked;
+use super::geometry::{Stacked, turn_of_steps};
 use crate::render::{Fused, Tile};
 
 /// How many tiles a warning names.
@@ -102,7 +102,7 @@ impl Stitched {
         }
         let (trusted, links, (rows, cols)) = (self.count(Status::Ok), stitching.links.len(), stitching.radius);
         if trusted > 0 {
-            lines.push(stitching.stage.to_string());
+            lines.push(self.describe_stage());
         }
         lines.push(format!("{trusted} of {links} links are trusted, searched with --radius {rows},{cols}"));
         if let Some(seam) = stitching.worst_seam()
@@ -155,6 +155,19 @@ impl Stitched {
 
     fn count(&self, status: Status) -> usize {
         self.stitching.links.iter().flat_map(|link| &link.peak).filter(|peak| peak.status == status).count()
+    }
+
+    fn describe_stage(&self) -> String {
+        let mut stage = self.stitching.stage.clone();
+        if !matches!(self.origin, Origin::Pixels { .. }) {
+            return stage.to_string();
+        }
+        // An arrangement that was found from the pixels is turned already, so the model's own angle says nothing.
+        stage.angle = 0.0;
+        match turn_of_steps(&self.stitching) {
+            Some(degrees) => format!("{stage}, and the camera is turned by {degrees:.1} degrees"),
+            None => stage.to_string(),
+        }
     }
 
     fn describe(&self, &Stacked { count, example: (first, second) }: &Stacked) -> String {

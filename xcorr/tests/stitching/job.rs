@@ -139,3 +139,13 @@ fn a_grid_that_the_metadata_make_needless_is_pointed_out() {
     let stitched = Stitcher::new(&xcorr::matcher(), &scan(on_stage)).grid((3, 3)).run().unwrap();
     assert!(stitched.warnings().concat().contains("--grid has no use"));
 }
+
+#[test]
+fn a_turned_camera_is_noticed_without_a_layout() {
+    let (matcher, scene) = (xcorr::matcher(), scene());
+    let corner = |tile: usize| (tile / 3 * STEP + tile % 3 * 4, tile % 3 * STEP + 8 - tile / 3 * 4);
+    let turned = tiles_of((0..9).map(|tile| part(&scene, corner(tile), SHAPE)), "YX");
+    let summary = Stitcher::new(&matcher, &turned).run().unwrap().summary();
+    assert!(summary.contains("the camera is turned by 1.8 degrees"), "{summary}");
+    assert!(!Stitcher::new(&matcher, &scan(|_| None)).run().unwrap().summary().contains("turned"));
+}
