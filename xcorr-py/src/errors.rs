@@ -7,12 +7,15 @@ use pyo3::prelude::*;
 use xcorr::Error;
 
 /// The libraries' messages name the command's flags. These are the words for Python, in the order of their replacement.
-const KEYWORDS_FOR_FLAGS: [(&str, &str); 14] = [
+const KEYWORDS_FOR_FLAGS: [(&str, &str); 17] = [
     (" (mask_value in Python and Rust)", ""),
     (" --mask-value nan", " mask_value=float('nan')"),
     (" --mask-value inf", " mask_value=float('inf')"),
     (" --mask-value -inf", " mask_value=float('-inf')"),
     ("--image-mask or --template-mask", "image_mask or template_mask"),
+    ("searched with --radius", "searched with a radius of"),
+    (" a larger --", " a larger "),
+    (" another --", " another "),
     (" --force", " force=True"),
     (" --min-overlap", " min_overlap"),
     (" --min-score", " min_score"),

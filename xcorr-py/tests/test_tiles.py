@@ -54,7 +54,7 @@ def test_a_layout_gives_what_the_command_gives(layout, monkeypatch):
     monkeypatch.chdir(layout.parent)
     subprocess.run(["xcorr", "tiles", layout, "--radius=14", "-o", "links.csv", "--positions", "its.txt"], check=True)
     mosaic = xcorr.tiles(layout, radius=14, save_positions="ours.txt")
-    assert mosaic.radius == (14, 14)
+    assert mosaic.radius == (14, 14) and "searched with a radius of 14,14" in mosaic.summary
     assert (layout.parent / "ours.txt").read_text() == (layout.parent / "its.txt").read_text()
     its_links = pd.read_csv("links.csv", dtype={"message": object}).fillna({"message": ""})
     pd.testing.assert_frame_equal(pd.DataFrame(mosaic.links), its_links, check_dtype=False, atol=1e-3)
