@@ -25,7 +25,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     let inputs: Vec<&Path> = scan.inputs().chain(other_inputs).collect();
     check_paths(&[&args.positions, &args.display.plot, &args.output.output, &args.fused], &inputs, args.output.force)?;
     let pictures = open_pictures(args, scan.stacks())?;
-    let tiles = if args.judging.image_mask.is_some() { masked_tiles(&pictures) } else { scan.tiles() };
+    let tiles = if args.judging.image_mask.is_some() { masked_tiles(&scan, &pictures) } else { scan.tiles() };
     let fusion = args.fused.as_deref().map(|path| prepare_fusion(args, path, &inputs)).transpose()?;
     if let Some(fusion) = &fusion {
         fusion.check(&tiles, scan.layout().is_some()).map_err(anyhow::Error::from_boxed)?;

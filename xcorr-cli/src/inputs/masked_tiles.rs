@@ -3,17 +3,13 @@
 use std::ops::Range;
 
 use xcorr::{BoxError, Description, Image, Plane, Stack, Tile};
-use xcorr_io::{FileStack, Stacks};
+use xcorr_io::{FileStack, Scan, Stacks};
 
 use super::Side;
 
 /// Every plane of each tile gets that tile's mask.
-pub fn masked_tiles<'a>(side: &'a Side<&'a Stacks>) -> Vec<Tile<'a>> {
-    let tile = |(place, name): (usize, &String)| match side.images().get(place) {
-        Ok(stack) => Tile::new(name, MaskedStack { stack, side, place }),
-        Err(error) => Tile::unreadable(name, error),
-    };
-    side.images().names().iter().enumerate().map(tile).collect()
+pub fn masked_tiles<'a>(scan: &'a Scan, side: &'a Side<&'a Stacks>) -> Vec<Tile<'a>> {
+    scan.tiles_with(|place, stack| MaskedStack { stack, side, place })
 }
 
 struct MaskedStack<'a> {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xcorr_register::Tile;
+use xcorr_register::{Stack, Tile};
 
 use crate::error::{FileError, cause};
 use crate::folder::Folder;
@@ -10,7 +10,7 @@ use crate::formats::is_image;
 use crate::layout::Layout;
 use crate::pixels::Pool;
 use crate::settings::ReadSettings;
-use crate::stacks::Stacks;
+use crate::stacks::{FileStack, Stacks};
 use crate::write::Maker;
 
 /// The tiles of a layout, a folder, a glob or a file with several series or pages.
@@ -67,8 +67,13 @@ impl Scan {
 
     /// The tiles as the job takes them.
     pub fn tiles(&self) -> Vec<Tile<'_>> {
+        self.tiles_with(|_, stack| stack)
+    }
+
+    /// The tiles with the pixels that `wrap` makes of each one's index and stack.
+    pub fn tiles_with<'a, S: Stack + Send + 'a>(&'a self, wrap: impl Fn(usize, &'a FileStack) -> S) -> Vec<Tile<'a>> {
         let tile = |(place, name): (usize, &String)| match self.stacks.get(place) {
-            Ok(stack) => Tile::new(name, stack),
+            Ok(stack) => Tile::new(name, wrap(place, stack)),
             Err(error) => Tile::unreadable(name, error),
         };
         self.stacks.names().iter().enumerate().map(tile).collect()
