@@ -134,7 +134,7 @@ impl RawStack {
         let pixels = 0..self.page.shape.0 * self.page.shape.1;
         let rows = StoredRows::of_region(self.offset, self.count, self.page.format.sample.bytes, &pixels, &pages);
         let mut samples = zeros(pages.len() * self.page.bytes())?;
-        self.input.fill_rows(rows, &mut samples, rows.len)?;
+        self.input.fill_rows_alone(rows, &mut samples, rows.len)?;
         Ok(SortedPages { pages, samples })
     }
 }

@@ -59,10 +59,16 @@ impl Input {
 
     /// Reads rows into `out`, where they are `out_stride` bytes apart.
     pub fn fill_rows(&self, rows: StoredRows, out: &mut [u8], out_stride: usize) -> Result<()> {
-        self.check_holds(rows.offset, rows.span() as u64)?;
         if rows.len == rows.stride && rows.len == out_stride {
             return self.fill(rows.offset, &mut out[..rows.span()]);
         }
+        self.fill_rows_alone(rows, out, out_stride)
+    }
+
+    /// Likewise on this thread alone. A caller that holds a lock must not join, where it could be handed a task that
+    /// waits for that lock.
+    pub fn fill_rows_alone(&self, rows: StoredRows, out: &mut [u8], out_stride: usize) -> Result<()> {
+        self.check_holds(rows.offset, rows.span() as u64)?;
         if rows.stride - rows.len > MOST_GAP_BYTES {
             for (index, out) in out.chunks_mut(out_stride).take(rows.count).enumerate() {
                 read_at(&self.file, rows.offset + (index * rows.stride) as u64, &mut out[..rows.len])?;
