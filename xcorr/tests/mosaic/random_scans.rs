@@ -4,6 +4,8 @@ use xcorr::ndarray::Array2;
 use xcorr_conformance::checks::seeded;
 
 const SCANS: u64 = 200;
+/// Scans in which strong smoothing makes the flank of a cell look just exact enough.
+const HARD_SEEDS: [u64; 2] = [421, 1393];
 const MOST_ERROR: f64 = 1.5;
 
 /// A Gaussian spot.
@@ -94,7 +96,7 @@ fn no_trusted_link_is_wrong_and_most_true_sides_are_trusted() {
     let matcher = xcorr::matcher();
     // The trusted sides between tiles that are not blank, and all such sides, of sparse scans and of dense ones.
     let (mut trusted, mut sides, mut wrong) = ([0.0; 2], [0.0; 2], Vec::new());
-    for seed in 0..SCANS {
+    for seed in (0..SCANS).chain(HARD_SEEDS) {
         let scan = Scan::new(seed);
         let shapes: Vec<_> = scan.tiles.iter().map(|tile| Some(tile.dim())).collect();
         let are_neighbours = |a: usize, b: usize| {

@@ -22,7 +22,7 @@ mod survey;
 use self::camera::Camera;
 use self::evidence::{Evidence, Match};
 use self::layout::Layout;
-use self::matching::{EXACT, Found, Search, TileMatcher, VAGUE};
+use self::matching::{EXACT, Found, Search, TileMatcher};
 pub use self::stage::StageModel;
 use self::stitching::stitch;
 pub use self::stitching::{Link, Stitching};
@@ -47,6 +47,8 @@ const SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(1.0)];
 const STRONG_SMOOTHING: [Filter; 2] = [Filter::Median(3), Filter::Gauss(2.5)];
 /// A search reaches this far beyond the stage's scatter, so that a peak has rivals to be measured against.
 const LEAST_RADIUS: usize = 8;
+/// The largest standard error, in pixels, of a second try. The best of several tries looks more exact than it is.
+const RETRY_ERROR: f64 = 0.5;
 
 /// A mosaic that is ready to run; see [`Matcher::mosaic`].
 #[must_use = "a mosaic does nothing until it is run"]
@@ -189,7 +191,7 @@ fn link(
             let new = found.matched().filter(Match::may_be_strong).map_or(Evidence::None, |it| chance.judge(&it));
             let is_more_exact = new != Evidence::None && found.error() < links[link].error();
             let is_more_convincing = new == Evidence::Strong || new > evidence[link];
-            if found.error() < VAGUE && (is_more_exact || (is_more_convincing && !is_trusted(link))) {
+            if found.error() < RETRY_ERROR && (is_more_exact || (is_more_convincing && !is_trusted(link))) {
                 (links[link], evidence[link]) = (found, new);
             }
         }
