@@ -96,6 +96,14 @@ fn a_cell_that_an_edge_cuts_does_not_decide_a_link() {
 }
 
 #[test]
+fn a_lone_speck_links_a_long_overlap() {
+    let mut scene = Array2::zeros((810, 200));
+    scene.slice_mut(s![400..403, 112..115]).fill(80.0);
+    let tiles = Acquisition::with_shapes(&scene, &[(0, 0), (0, 70)], 2, |_| (800, SIDE));
+    tiles.assert_placed(&tiles.try_stitch(Options::new().radius(20, 20)).unwrap(), &[]);
+}
+
+#[test]
 fn black_margins_are_masked() {
     let mut tiles = Acquisition::with_shapes(&(texture(17) + 1000.0), &grid(3, 3), 4, |_| (150, 150));
     assert!(!tiles.stitch().has_black_margins);

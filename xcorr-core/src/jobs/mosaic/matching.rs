@@ -6,7 +6,7 @@ use super::evidence::{Chance, Match};
 use super::layout::{Layout, Pair};
 use super::refining::refine;
 use super::stage::Step;
-use super::strips::{Strip, Strips, rects};
+use super::strips::{Details, Strip, Strips, rects};
 use crate::batch::{Cancel, Progress};
 use crate::error::Result;
 use crate::filter::Filter;
@@ -52,6 +52,8 @@ pub(super) struct Search<'a> {
     pub filters: &'a [Filter],
     /// As [`Options::min_overlap`].
     pub min_overlap: f64,
+    /// As in [`Details`].
+    pub contrast: f64,
 }
 
 /// Matches pairs of a layout's tiles, and counts the progress over all its batches.
@@ -84,7 +86,8 @@ impl TileMatcher<'_> {
             };
             let (ids, near): (Vec<_>, Vec<_>) = pairs.iter().enumerate().map(between_strips).unzip();
             let report = |progress: Progress| (self.on_progress)(Progress::new(self.pairs_done + progress.done, total));
-            let batch = matcher.batch(&strips, &strips, &ids).near(&near).options(options.clone());
+            let details = Details(&strips, search.contrast);
+            let batch = matcher.batch(&details, &details, &ids).near(&near).options(options.clone());
             let peaks = batch.cancel_with(&self.cancel).on_progress(report).run()?;
             self.pairs_done += pairs.len();
 

@@ -135,7 +135,7 @@ impl<'a> Mosaic<'a> {
 
         let search = |radius, filters| {
             let min_overlap = options.min_overlap.unwrap_or_else(|| layout.min_overlap(layout.sides(), radius));
-            Search { radius, filters, min_overlap }
+            Search { radius, filters, min_overlap, contrast: strips::USUAL_CONTRAST }
         };
         let (mut first, mut retries) = (search(radius, filters), Vec::new());
         if options.filters.is_empty() {
@@ -147,6 +147,8 @@ impl<'a> Mosaic<'a> {
             first = search((tight, tight), filters);
             retries.push(search((3 * usual, 3 * usual), filters));
         }
+        // A lone speck in a long overlap stands out from the noise only with its contrast.
+        retries.push(Search { contrast: refining::MOST_CONTRAST, ..first });
         let stitching = link(&mut tiles, &layout, first, &retries)?;
         Ok(Stitching { has_black_margins, radius: options.radius.unwrap_or(first.radius), ..stitching })
     }

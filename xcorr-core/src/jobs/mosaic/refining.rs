@@ -9,7 +9,7 @@ use ndarray::Array2;
 use super::strips::Strip;
 
 /// Contrast is compressed far less than for the search, since bright cells give the most exact offset.
-const MOST_CONTRAST: f64 = 30.0;
+pub(super) const MOST_CONTRAST: f64 = 30.0;
 /// The most times that the strips are cut, and the step in pixels after which they are cut anew.
 const ROUNDS: usize = 4;
 const LARGE_STEP: f64 = 0.7;

@@ -23,8 +23,8 @@ use crate::options::Options;
 
 /// The background is the mean of this many pixels to either side, or more under a wide filter.
 const LEAST_BACKGROUND_REACH: usize = 12;
-/// For the search, contrast levels off at this many typical deviations. With less, lone specks drown in noise.
-const MOST_CONTRAST: f64 = 8.0;
+/// For the search, contrast levels off at this many typical deviations. With less, specks drown in noise.
+pub(super) const USUAL_CONTRAST: f64 = 8.0;
 
 /// A masked and filtered rectangle of a tile.
 pub(super) struct Strip {
@@ -49,7 +49,7 @@ impl Strip {
     }
 }
 
-/// The strips of some pairs. As a source, it gives the detail of the pair `i` the ids `2 i` and `2 i + 1`.
+/// The strips of some pairs. Those of the pair `i` have the ids `2 i` and `2 i + 1`.
 pub(super) struct Strips(HashMap<usize, Result<Strip>>);
 
 impl Strips {
@@ -96,10 +96,13 @@ impl Strips {
     }
 }
 
-impl Source for Strips {
+/// The strips' detail, whose contrast levels off at this many typical deviations.
+pub(super) struct Details<'a>(pub &'a Strips, pub f64);
+
+impl Source for Details<'_> {
     fn load(&self, id: usize) -> Result<Option<Image<'_>>, BoxError> {
-        let Ok(strip) = &self.0[&id] else { return Ok(None) };
-        let detail = strip.detail(strip.rect, MOST_CONTRAST);
+        let Ok(strip) = &self.0.0[&id] else { return Ok(None) };
+        let detail = strip.detail(strip.rect, self.1);
         Ok(Some(match strip.has_holes.then(|| detail.mapv(|value| u8::from(!value.is_nan()))) {
             Some(is_valid) => Image::owned(Masked::new(detail, is_valid)),
             None => Image::owned(detail),
@@ -107,7 +110,7 @@ impl Source for Strips {
     }
 
     fn bytes(&self, id: usize) -> Option<usize> {
-        Some(self.0[&id].as_ref().map_or(0, |strip| strip.rect.area() * size_of::<f32>()))
+        Some(self.0.0[&id].as_ref().map_or(0, |strip| strip.rect.area() * size_of::<f32>()))
     }
 }
 

@@ -7,6 +7,7 @@ use super::evidence::Match;
 use super::layout::{Layout, Pair};
 use super::matching::{Found, Measured, Search, TileMatcher};
 use super::stage::{StageMap, Step, main_axis};
+use super::strips::USUAL_CONTRAST;
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::peak::Status;
@@ -30,9 +31,10 @@ pub(super) fn survey(
     radius: (usize, usize),
     filters: &[Filter],
 ) -> Result<(StageMap, Vec<Step>)> {
+    let search = Search { radius, filters, min_overlap: 0.15, contrast: USUAL_CONTRAST };
     let mut axes = Vec::new();
     for axis in 0..2 {
-        let survey = AxisSurvey { tiles, layout, radius, filters, found: Vec::new() };
+        let survey = AxisSurvey { tiles, layout, search, found: Vec::new() };
         axes.extend(survey.run(&neighbours(layout, axis))?);
     }
     if axes.len() == 2 && axes[1].votes > axes[0].votes {
@@ -68,9 +70,8 @@ struct Consensus {
 struct AxisSurvey<'s, 'a> {
     tiles: &'s mut TileMatcher<'a>,
     layout: &'s Layout<'s>,
-    /// The radius around the given positions.
-    radius: (usize, usize),
-    filters: &'s [Filter],
+    /// Its radius is that around the given positions, and its `min_overlap` that of the search on all sides.
+    search: Search<'s>,
     /// The best match so far of each image with its neighbour, as (image, step, lead).
     found: Vec<(usize, Step, f64)>,
 }
@@ -85,8 +86,8 @@ impl AxisSurvey<'_, '_> {
         let as_given: Vec<Pair> =
             pairs.iter().copied().filter(|pair| is_apart(pair) && layout.overlap(pair, pair.near) > 0.0).collect();
         for round in as_given.chunks(PAIRS_PER_ROUND) {
-            let min_overlap = layout.min_overlap(round.iter(), self.radius);
-            self.try_pairs(round, Search { radius: self.radius, filters: self.filters, min_overlap }, false)?;
+            let min_overlap = layout.min_overlap(round.iter(), self.search.radius);
+            self.try_pairs(round, Search { min_overlap, ..self.search }, false)?;
             if self.consensus().votes >= decisive {
                 return Ok(Some(self.consensus()));
             }
@@ -130,7 +131,7 @@ impl AxisSurvey<'_, '_> {
                 nears.map(|(top, left)| Pair { near: (top as isize, left as isize), ..*pair })
             };
             let (rows, cols) = on_axes((most - least) / 2.0 * tile[axis], sideways * tile[0].max(tile[1]));
-            let search = Search { radius: (rows as usize, cols as usize), filters: self.filters, min_overlap: 0.15 };
+            let search = Search { radius: (rows as usize, cols as usize), ..self.search };
             self.try_pairs(&pairs.iter().flat_map(both_ways).collect::<Vec<_>>(), search, true)?;
         }
         Ok(())
