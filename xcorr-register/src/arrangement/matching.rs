@@ -23,6 +23,9 @@ const LEAST_AREA: f64 = 0.005;
 const OBJECT_SIDE: usize = 16;
 /// However far it leads, a peak is not strong if the runner-up has more than this share of its height.
 const MOST_RUNNER_UP: f64 = 0.7;
+/// Another shift is a rival if it has these shares of the best one's correlation and height, and at least this correlation.
+const RIVAL_SHARES: (f64, f64) = (0.8, 0.35);
+const LEAST_RIVAL_CORRELATION: f64 = 0.5;
 /// The pairs that show what chance achieves.
 const UNRELATED_PAIRS: usize = 64;
 
@@ -64,12 +67,13 @@ impl<'a> PairMatcher<'a> {
     /// The pairs whose match is at least plausible.
     pub fn run(&self, job: &mut Job<'_>, pairs: &[Pair]) -> Result<Vec<(Pair, Found)>> {
         let matches = best_matches(job, self.thumbnails, pairs)?;
-        let judged = pairs.iter().zip(matches).filter_map(|(&pair, best)| Some((pair, self.judge(&best?))));
+        let judge = |best: Option<Best>| best.filter(|best| !best.has_rival).map(|best| self.judge(&best));
+        let judged = pairs.iter().zip(matches).filter_map(|(&pair, best)| Some((pair, judge(best)?)));
         Ok(judged.filter(|(_, found)| found.evidence != Evidence::None).collect())
     }
 
     /// Any cell or bead matches any other, so a strong match must hold without its best object.
-    fn judge(&self, Best { whole, without_one_object: rest }: &Best) -> Found {
+    fn judge(&self, Best { whole, without_one_object: rest, .. }: &Best) -> Found {
         let is_strong =
             self.chance.judge(rest) == Evidence::Strong && rest.lead >= (1.0 - MOST_RUNNER_UP) * rest.height;
         let evidence = if is_strong { Evidence::Strong } else { self.chance.judge(whole).min(Evidence::Plausible) };
@@ -82,6 +86,9 @@ impl<'a> PairMatcher<'a> {
 struct Best {
     whole: Match,
     without_one_object: Match,
+    /// Whether the tiles fit about as well at another shift. On a periodic sample, the highest peak is merely the
+    /// largest overlap that fits, and it repeats from pair to pair as a step of the stage would.
+    has_rival: bool,
 }
 
 fn best_matches(job: &mut Job<'_>, thumbnails: &Thumbnails, pairs: &[Pair]) -> Result<Vec<Option<Best>>> {
@@ -117,7 +124,14 @@ fn best_match(image: &Array2<i8>, template: &Array2<i8>, peak: &Peak) -> Option<
         let height = sums.height();
         Match { offset, score: sums.correlation(), height, lead: (height - runner_up).max(0.0), on_edge: false }
     };
-    Some(Best { whole: as_match(sums), without_one_object: as_match(sums.without(best_object(shared))) })
+    let is_rival = |other: Sums| {
+        other.correlation() >= LEAST_RIVAL_CORRELATION.max(RIVAL_SHARES.0 * sums.correlation())
+            && other.height() >= RIVAL_SHARES.1 * sums.height()
+    };
+    let has_rival = candidates[1..]
+        .iter()
+        .any(|&(_, shared, other)| is_rival(other) && is_rival(other.without(best_object(shared))));
+    Some(Best { whole: as_match(sums), without_one_object: as_match(sums.without(best_object(shared))), has_rival })
 }
 
 /// The parts of the two that lie on each other when the template is at (top, left).

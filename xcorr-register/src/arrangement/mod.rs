@@ -114,8 +114,8 @@ impl<'a> Arranger<'a> {
             Some((tile, cause)) => {
                 format!("{} cannot be read, such as {}: {cause}", unreadable.len(), self.names[*tile])
             }
-            None => "they may be unrelated, show the same place, or share too little detail. If they are tiles, match \
-                     on another channel or give a layout with their positions"
+            None => "they may be unrelated, be periodic, show the same place, or share too little detail. If they are \
+                     tiles, match on another channel or give a layout with their positions"
                 .into(),
         };
         Error::Layout(format!("no two of the {} images were found to overlap; {advice}", self.shapes.len()))

@@ -193,6 +193,17 @@ fn unrelated_images_are_refused() {
 }
 
 #[test]
+fn a_periodic_sample_is_refused() {
+    for period in [45, 65, 90] {
+        let truth = places(&raster(3, 3), 175, 2);
+        let is_well = |(y, x): (usize, usize)| y % period < period / 2 && x % period < period / 2;
+        let wells = Array2::from_shape_fn(extent(&truth, 200), |at| 300.0 * f64::from(is_well(at)));
+        let found = Scan::of_scene(&wells, truth, 200).arrange();
+        assert!(matches!(found, Err(Error::Layout(_))), "a period of {period}: {found:?}");
+    }
+}
+
+#[test]
 fn a_damaged_tile_is_reported_and_placed_by_the_pattern() {
     let scan = Scan::of_cells(&raster(3, 3));
     let (mut tiles, mut shapes): (BTreeMap<_, _>, _) = (scan.tiles.iter().enumerate().collect(), scan.shapes());
