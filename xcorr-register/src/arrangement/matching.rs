@@ -16,8 +16,8 @@ const PEAKS: usize = 8;
 const PEAK_WIDTH: usize = 4;
 /// What stays with the camera matches at no shift, so shifts under this share of a tile are ignored.
 const LEAST_SHIFT: f64 = 0.02;
-/// An overlap must be this many bins wide, and hold this share of a tile.
-const LEAST_WIDTH: usize = 3;
+/// An overlap must be this many bins wide, and hold this share of a tile. Tiles that only touch match over fewer bins.
+const LEAST_WIDTH: usize = 5;
 const LEAST_AREA: f64 = 0.005;
 /// The side, in bins, of a square that holds one small object. It is even.
 const OBJECT_SIDE: usize = 16;

@@ -193,6 +193,14 @@ fn unrelated_images_are_refused() {
 }
 
 #[test]
+fn tiles_that_only_touch_are_refused() {
+    let truth = places(&raster(2, 3), 400, 0);
+    let scene = smooth(&mut seeded(1), extent(&truth, 400), 36) * 20.0;
+    let found = Scan::of_scene(&scene, truth, 400).arrange();
+    assert!(matches!(found, Err(Error::Layout(_))), "{found:?}");
+}
+
+#[test]
 fn a_periodic_sample_is_refused() {
     for period in [45, 65, 90] {
         let truth = places(&raster(3, 3), 175, 2);
