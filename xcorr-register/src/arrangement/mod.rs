@@ -34,6 +34,9 @@ pub struct Arrangement {
     pub unreadable: Vec<(usize, String)>,
     /// A few words on what was found, such as "5 x 5 tiles, scanned down the columns".
     pub description: String,
+    /// The positions to stitch from. A stage model judges lone links by how far the others lie from these, so they must
+    /// not be measured for most tiles and only expected for the rest.
+    pub(crate) stage: Vec<Option<(f64, f64)>>,
 }
 
 /// Finds the arrangement of tiles from their pixels, with their names and their order as hints.
@@ -92,7 +95,8 @@ impl<'a> Arranger<'a> {
         if positions.iter().flatten().count() < 2 {
             return Err(self.no_overlap(&unreadable));
         }
-        Ok(Arrangement { positions, unreadable, description: placement.description })
+        let stage = placement.of_stage().unwrap_or_else(|| positions.clone());
+        Ok(Arrangement { positions, unreadable, description: placement.description, stage })
     }
 
     fn check(&self) -> Result<()> {

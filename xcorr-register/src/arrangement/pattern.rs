@@ -121,6 +121,12 @@ impl Pattern {
         self.cells[tile].map(|cell| self.offset(cell))
     }
 
+    /// The distance in pixels between a link and the pattern, if both its tiles have a cell.
+    pub fn miss(&self, link: &Constraint) -> Option<f64> {
+        let (from, to) = (self.position(link.from)?, self.position(link.to)?);
+        Some(distance([to[0] - from[0], to[1] - from[1]], link.offset))
+    }
+
     /// Such as "5 x 5 tiles, scanned down the columns".
     pub fn describe(&self) -> String {
         let [lines, places] = [0, 1].map(|axis| {

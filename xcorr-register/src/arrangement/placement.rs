@@ -3,7 +3,7 @@
 //! Links join tiles into groups, each with positions of its own. A proven pattern joins all the groups that it has a
 //! tile of. Without one, only a gap in a straight run of consecutive tiles is filled.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, solve};
 
@@ -11,6 +11,9 @@ use super::job::Tiles;
 use super::links::{self, Matches, TOLERANCE, distance, median};
 use super::names::Names;
 use super::pattern::{Pattern, Proof};
+
+/// The share of a tile's side by which a link may miss a regular scan. A mosaic's first search reaches as far.
+const MOST_IRREGULARITY: f64 = 0.05;
 
 pub(super) struct Placement {
     /// Each tile's group, by the links alone.
@@ -22,6 +25,8 @@ pub(super) struct Placement {
     /// The group with the most tiles.
     pub largest: usize,
     pub description: String,
+    /// The pattern, if every link lies close to it.
+    regular: Option<Pattern>,
 }
 
 impl Placement {
@@ -34,7 +39,8 @@ impl Placement {
             links.swap_remove(index);
         }
         let (groups, positions) = (forest(tiles.count, &links).component, solve(tiles.count, &links));
-        let mut placement = Self { linked: groups.clone(), groups, positions, largest: 0, description: String::new() };
+        let mut placement =
+            Self { linked: groups.clone(), groups, positions, largest: 0, description: String::new(), regular: None };
         match &pattern {
             Some(pattern) => placement.join(pattern),
             None => placement.fill_gaps(&links, tolerance),
@@ -43,10 +49,12 @@ impl Placement {
         let mut sizes = vec![0; tiles.count];
         placement.groups.iter().for_each(|&group| sizes[group] += 1);
         placement.largest = (0..tiles.count).rev().max_by_key(|&group| sizes[group]).unwrap_or(0);
-        placement.description = match pattern {
+        placement.description = match &pattern {
             Some(pattern) => pattern.describe(),
             None => format!("{} tiles, placed by their overlaps", sizes[placement.largest]),
         };
+        let is_close = |miss: f64| miss <= MOST_IRREGULARITY * tiles.side();
+        placement.regular = pattern.filter(|pattern| links.iter().all(|link| pattern.miss(link).is_some_and(is_close)));
         placement
     }
 
@@ -55,11 +63,17 @@ impl Placement {
         self.groups[tile] == self.largest
     }
 
-    /// The positions of the largest group, from 0 on each axis.
+    /// The positions of the largest group.
     pub fn of_largest_group(&self) -> Vec<Option<(f64, f64)>> {
-        let positions = self.positions.iter().enumerate().map(|(tile, position)| self.has(tile).then_some(position));
-        let [top, left] = [0, 1].map(|axis| positions.clone().flatten().map(|at| at[axis]).fold(f64::MAX, f64::min));
-        positions.map(|position| position.map(|[y, x]| (y - top, x - left))).collect()
+        from_zero(self.positions.iter().enumerate().map(|(tile, &at)| self.has(tile).then_some(at)).collect())
+    }
+
+    /// Where the stage was sent, if the scan is regular and the links leave some of its tiles to the pattern.
+    pub fn of_stage(&self) -> Option<Vec<Option<(f64, f64)>>> {
+        let (pattern, tiles) = (self.regular.as_ref()?, 0..self.groups.len());
+        let groups: HashSet<usize> =
+            tiles.clone().filter(|&tile| self.has(tile)).map(|tile| self.linked[tile]).collect();
+        (groups.len() > 1).then(|| from_zero(tiles.map(|tile| pattern.position(tile)).collect()))
     }
 
     /// Moves each group so that its tiles typically lie where the pattern puts them.
@@ -98,4 +112,10 @@ impl Placement {
             }
         }
     }
+}
+
+/// The positions, moved so that the least on each axis is 0.
+fn from_zero(positions: Vec<Option<[f64; 2]>>) -> Vec<Option<(f64, f64)>> {
+    let [top, left] = [0, 1].map(|axis| positions.iter().flatten().map(|at| at[axis]).fold(f64::MAX, f64::min));
+    positions.into_iter().map(|position| position.map(|[y, x]| (y - top, x - left))).collect()
 }

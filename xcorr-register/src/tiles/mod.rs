@@ -159,7 +159,7 @@ impl<'a> Stitcher<'a> {
             .on_progress(&mut self.on_progress)
             .run()?;
         let origin = Origin::Pixels { arrangement: arrangement.description, despite_metadata };
-        let mut stitched = self.stitch(arrangement.positions, origin)?;
+        let mut stitched = self.stitch(arrangement.stage, origin)?;
         stitched.add_unreadable(arrangement.unreadable);
         Ok(stitched)
     }

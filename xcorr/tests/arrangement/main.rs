@@ -5,7 +5,7 @@ mod scan;
 use std::collections::BTreeMap;
 
 use xcorr::ndarray::{Array2, s};
-use xcorr::{Arranger, Cancel, Error};
+use xcorr::{Arranger, ArrayStack, Cancel, Error, Stitcher, Tile};
 use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::{noise, smooth};
 
@@ -164,6 +164,24 @@ fn another_image_among_the_tiles_is_left_out() {
         scan.names.push(name.into());
         assert_eq!(scan.check(&[9]), "3 x 3 tiles, scanned along the rows");
     }
+}
+
+#[test]
+fn a_tile_that_the_pattern_places_may_be_as_far_off_as_the_others() {
+    let mut truth = places(&raster(4, 4), 170, 6);
+    let (top, left) = (truth[14].0 + 7, truth[14].1 + 177);
+    truth[15] = (top, left);
+    // The last tile is blank but for one small object, which the thumbnails do not take for a link.
+    let mut scene = smooth(&mut seeded(1), extent(&truth, 200), 2);
+    scene.slice_mut(s![top - 20.., left - 20..]).fill(128.0);
+    scene.slice_mut(s![top + 95..top + 101, left + 10..left + 16]).fill(400.0);
+    let scan = Scan::of_scene(&scene, truth, 200);
+
+    let tile =
+        |(name, pixels): (&String, &Array2<f64>)| Tile::new(name, ArrayStack::new(pixels.clone(), "YX").unwrap());
+    let tiles: Vec<_> = scan.names.iter().zip(&scan.tiles).map(tile).collect();
+    let stitched = Stitcher::new(&xcorr::matcher(), &tiles).run().unwrap();
+    assert!(stitched.stitching().islands.is_empty(), "{:?}", stitched.warnings());
 }
 
 #[test]
