@@ -31,8 +31,6 @@ pub use crate::peak::{Peak, Quality, Status, Surface};
 /// For the other crates of this workspace. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use xcorr_resources::{Buffer, Buffers, lock};
-
     pub use crate::cpu::{Probe, Resolution, Shortcut, Stage};
     pub use crate::image::filter_alone as filter;
     pub use crate::matcher::with_task;

@@ -4,8 +4,8 @@ use std::ffi::{CStr, c_int};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use xcorr_core::internal::lock;
 use xcorr_gpu::{Card, Fault, Limits};
+use xcorr_resources::lock;
 
 use crate::busy_time::BusyTime;
 use crate::compile;

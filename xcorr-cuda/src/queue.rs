@@ -5,8 +5,8 @@ use std::ptr::null_mut;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use xcorr_core::internal::lock;
 use xcorr_gpu::Fault;
+use xcorr_resources::lock;
 
 use crate::busy_time::BusyTime;
 use crate::context::Context;

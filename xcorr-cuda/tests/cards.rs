@@ -10,10 +10,10 @@ use xcorr_conformance::checks::seeded;
 use xcorr_conformance::gpu::on_devices;
 use xcorr_conformance::scenes::{cut, noise};
 use xcorr_core::backend::Device;
-use xcorr_core::internal::lock;
 use xcorr_core::ndarray::Array2;
 use xcorr_core::{Matcher, MatcherBuilder, Options, Peak};
 use xcorr_cpu::CpuBackend;
+use xcorr_resources::lock;
 
 /// As in stand_in.h.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use xcorr_core::BoxError;
 use xcorr_core::backend::{Candidates, Device, Task};
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use crate::card::{Card, Fault, Limits};
 use crate::known_pair;

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use xcorr_core::internal::lock;
 use xcorr_core::{BoxError, Image, Source};
+use xcorr_resources::lock;
 
 use crate::error::{FileError, cause};
 use crate::folder::{Folder, number_of};

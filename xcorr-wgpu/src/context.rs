@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use wgpu::{Adapter, Buffer, BufferUsages, ErrorFilter};
-use xcorr_core::internal::lock;
 use xcorr_gpu::Fault;
+use xcorr_resources::lock;
 
 /// A waiting thread sleeps for an eighth of the time that it has waited so far, within these limits.
 const SHORTEST_PAUSE: Duration = Duration::from_micros(50);

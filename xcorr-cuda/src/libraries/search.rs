@@ -4,7 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 /// The folders of packages that a Python interpreter in this process has named.
 static PYTHON_PACKAGES: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use super::pages::{PageFormat, Pages};
 use crate::error::{Cause, Result};

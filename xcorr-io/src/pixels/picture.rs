@@ -1,9 +1,9 @@
 //! Pixels that are ready for the matcher.
 
 use bytemuck::cast_slice;
-use xcorr_core::internal::Buffer;
 use xcorr_core::ndarray::{ArrayView2, ShapeBuilder};
 use xcorr_core::{AsImage, ImageView, Pixel};
+use xcorr_resources::Buffer;
 
 use super::format::PixelFormat;
 use super::pool::Pool;

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use xcorr_core::internal::{Buffer, Buffers};
+use xcorr_resources::{Buffer, Buffers};
 
 use crate::error::Result;
 use crate::input::out_of_memory;

@@ -1,7 +1,7 @@
 //! Samples as a format's reader delivers them.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
-use xcorr_core::internal::Buffer;
+use xcorr_resources::Buffer;
 
 use super::format::PixelFormat;
 use super::pool::Pool;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use lru::LruCache;
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use crate::error::FileError;
 use crate::image_file::ImageFile;

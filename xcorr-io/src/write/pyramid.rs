@@ -9,7 +9,7 @@ use std::io;
 use std::sync::Mutex;
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use super::pieces::{Pieces, WriteError, page_count, sample_count};
 use super::raster::Raster;

@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use xcorr_core::internal::lock;
 use xcorr_core::{AsImage, BoxError, Image};
+use xcorr_resources::lock;
 
 use super::canvas::Placed;
 use crate::stack::Plane;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use xcorr_core::internal::lock;
 use xcorr_core::{BoxError, Cancel, Image, Result};
+use xcorr_resources::lock;
 
 use super::blend::{Blend, Layer};
 use super::cache::PlaneCache;

@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use xcorr_core::AsImage;
-use xcorr_core::internal::lock;
 use xcorr_core::ndarray::{Array2, ArrayView1};
+use xcorr_resources::lock;
 
 use super::canvas::Placed;
 use crate::stack::Pictures;

@@ -20,7 +20,7 @@ mod tags;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use self::description::ImageJ;
 use self::directory::{Directory, Encoding};

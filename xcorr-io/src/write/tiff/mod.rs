@@ -14,7 +14,7 @@ use std::sync::Mutex;
 
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 
 use self::plan::{ALIGNMENT, Plan};
 use super::pieces::{Pieces, WriteError, page_count, sample_count};

@@ -7,7 +7,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 use std::sync::Mutex;
 
-use xcorr_core::internal::lock;
+use xcorr_resources::lock;
 use zarrs::array::codec::bytes_to_bytes::blosc::{BloscCompressor, BloscShuffleMode, blosc_compress_bytes};
 
 use self::metadata::BLOSC_LEVEL;
