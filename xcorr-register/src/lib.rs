@@ -1,7 +1,8 @@
 //! The jobs above the matcher: they choose what to match, and make images of what was found.
 //!
-//! Most programs want the `xcorr` crate, which re-exports this one. It uses only the public API of `xcorr-core`, and
-//! opens no file: pixels come from a [`Stack`], and a finished image is a [`Stack`] too.
+//! Most programs want the `xcorr` crate, which re-exports this one. Beside the public API of `xcorr-core`, it uses
+//! only the filters, and the mosaic's test against chance and its fit. It opens no file: pixels come from a [`Stack`],
+//! and a finished image is a [`Stack`] too.
 
 mod arrangement;
 mod render;
