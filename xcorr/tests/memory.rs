@@ -112,7 +112,9 @@ fn the_limit_counts_the_wide_searches_of_a_grid() {
 fn the_limit_counts_the_tiles_of_a_mosaic() {
     check_keeps_the_limit(|matcher, scene| {
         let positions: Vec<_> = (0..6).map(|tile| (0.0, 1300.0 * f64::from(tile))).collect();
-        let mosaic = matcher.mosaic(Copies(scene.clone()), &positions, &[Some((SIDE, SIDE)); 6]);
+        // Tiles that did not fit each other would be compared whole, and one such pair needs more than the limit.
+        let tile = Array2::from_shape_fn(scene.dim(), |(y, x)| scene[(y, x % 1300)]);
+        let mosaic = matcher.mosaic(Copies(tile), &positions, &[Some((SIDE, SIDE)); 6]);
         assert_eq!(mosaic.options(Options::new().min_score(0.0)).run().unwrap().links.len(), 5);
     });
 }
