@@ -73,9 +73,12 @@ impl TileMatcher<'_> {
         let reading = Options { filters: search.filters.to_vec(), ..self.options.clone() }.radius(rows, cols);
         let options = Options::new().radius(rows, cols).min_overlap(search.min_overlap).min_distance(PEAK_WIDTH);
         let options = options.min_score(self.options.min_score).subpixel(true).quality(true);
-        let pixels = pairs.iter().map(|pair| rects(layout, pair, &reading).map(Rect::area).iter().sum()).max();
-        let most_bytes = matcher.cpu.memory_limit.map_or(MOST_HELD_BYTES, |limit| limit / 4);
-        let at_once = (most_bytes / size_of::<f32>() / pixels.unwrap_or(1_usize)).clamp(1, MOST_HELD_PAIRS);
+        let strip_bytes = |pair: &Pair| rects(layout, pair, &reading).map(|rect| rect.area() * size_of::<f32>());
+        let bytes = pairs.iter().map(|pair| strip_bytes(pair).iter().sum()).max().unwrap_or(1_usize);
+        // A limit has to cover the copies that strips go through, the tiles that are loaded whole, and the batch.
+        let whole = |tile: usize| tiles.bytes(tile).filter(|_| tiles.shape(tile).is_none()).unwrap_or(0);
+        let within = |limit: usize| limit / 2 / (8 * bytes + pairs.first().map_or(0, |pair| 2 * whole(pair.image)));
+        let at_once = matcher.cpu.memory_limit.map_or(MOST_HELD_BYTES / bytes, within).clamp(1, MOST_HELD_PAIRS);
 
         let (mut found, total) = (Vec::with_capacity(pairs.len()), self.pairs_done + pairs.len());
         for pairs in pairs.chunks(at_once) {
