@@ -102,9 +102,10 @@ fn own_surface(tile: &Blocks) -> Option<Terms> {
     Some(fit(&[measurements], &Prior { means: from_fn(|_| 0.0), deviations: from_fn(|_| 1.0) }))
 }
 
-/// How large a coefficient of this degree is in a real flat field. Corners that are 40% darker give about 0.07.
+/// How large a coefficient of this degree is in a real flat field. Corners that are 40% darker give about 0.07
+/// at degree 2, and a few thousandths at degree 4.
 fn usual_size(degree: usize) -> f64 {
-    0.1 * (2.0 / degree.max(2) as f64).powf(2.5)
+    0.1 * (2.0 / degree.max(2) as f64).powi(3)
 }
 
 /// What the tiles' own surfaces say of each coefficient, together with its usual size.
