@@ -89,12 +89,11 @@ pub(super) fn sum_products<S: Simd, const N: usize, const ROWS: usize>(
             for tap in 0..TAPS {
                 taps[tap] = S::f32s::from_slice(simd, &moving[tap * lanes..][..lanes]);
             }
-            for x in 0..TAPS + N - 1 {
-                let pixel = S::f32s::from_slice(simd, &fixed[x * lanes..][..lanes]);
+            // The sums stay in registers only if these loops are unrolled, which a condition in them would prevent.
+            for shift in 0..N {
                 for tap in 0..TAPS {
-                    if x >= tap && x - tap < N {
-                        sums[x - tap] = multiply_add::<S, ROWS>(simd, taps[tap], pixel, sums[x - tap]);
-                    }
+                    let pixel = S::f32s::from_slice(simd, &fixed[(shift + tap) * lanes..][..lanes]);
+                    sums[shift] = multiply_add::<S, ROWS>(simd, taps[tap], pixel, sums[shift]);
                 }
             }
         }
