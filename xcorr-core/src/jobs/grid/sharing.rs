@@ -13,6 +13,9 @@ use crate::cpu::Cpu;
 use crate::cpu::blocks::{BlockGrid, BlockSizes, BlockSums, SharingPlan};
 use crate::matcher::{GroupMatcher, answer};
 
+/// Sending takes a lock, which would slow a fine grid if it were done for each block.
+const BLOCKS_SENT_AT_ONCE: usize = 32;
+
 impl Job<'_> {
     /// How to search `shape` rows and columns of blocks together, if that is possible and quicker for `wanted` ones.
     pub fn sharing_plan(&self, cpu: &Cpu, shape: (usize, usize), wanted: usize) -> Option<SharingPlan> {
@@ -50,17 +53,22 @@ impl Job<'_> {
         };
 
         let (mut is_answered, is_whole) = (vec![false; indices.len()], indices.len() == shape.0 * shape.1);
+        let mut answers = Vec::new();
         let mut visit = |(row, col): (usize, usize), sums: BlockSums<'_>| {
             let index = self.layout.index(panel.rows.start + row, panel.cols.start + col);
             if let Ok(place) = if is_whole { Ok(row * shape.1 + col) } else { indices.binary_search(&index) } {
                 let block = self.answer_from_sums(index, sums, excerpts, &worker.matcher);
                 is_answered[place] = block.is_some();
-                worker.put(block);
+                answers.extend(block);
+            }
+            if answers.len() == BLOCKS_SENT_AT_ONCE {
+                worker.put(answers.drain(..));
             }
             if worker.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         // If the memory runs out, it may still do for single blocks.
         let _ = catch_out_of_memory(|| grid.sweep(cpu, plan, &mut visit));
+        worker.put(answers);
         indices.iter().zip(is_answered).filter_map(|(&index, is_answered)| (!is_answered).then_some(index)).collect()
     }
 
