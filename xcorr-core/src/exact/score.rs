@@ -13,6 +13,8 @@ use crate::image::{ByteSums, Centring, Rect};
 /// Pixels converted at a time.
 const BLOCK: usize = 512;
 const WIDTH: usize = 8;
+/// The most scores that are remembered. Looking one up counts as this many pixel visits.
+const MOST_KNOWN: usize = 256;
 
 /// Sums over the pixels that are valid in both the window (a) and the template (b).
 #[derive(Clone, Copy, Default)]
@@ -46,6 +48,8 @@ pub(crate) struct Scorer<'a> {
     level: SimdLevel,
     /// The work that choosing among the present candidates may still take, in pixel visits.
     budget: usize,
+    /// The latest scores. The search for lesser peaks comes back to the same cells turn after turn.
+    known: Vec<(Cell, Option<f64>)>,
 }
 
 /// Converted pixels. It starts on a cache line, so that no vector straddles two.
@@ -59,7 +63,7 @@ thread_local! {
 
 impl<'a> Scorer<'a> {
     pub fn new(task: Task<'a>, level: SimdLevel) -> Self {
-        Self { task, level, budget: 0 }
+        Self { task, level, budget: 0, known: Vec::new() }
     }
 
     /// Sets the budget to this many scores.
@@ -72,12 +76,34 @@ impl<'a> Scorer<'a> {
         self.budget.checked_sub(scores * self.task.direct_score_cost() + visits).map(|left| self.budget = left)
     }
 
+    /// Spends what this cell's score costs.
+    pub fn spend_on(&mut self, cell: Cell) -> Option<()> {
+        if self.look_up(cell).is_some() { self.spend(0, MOST_KNOWN) } else { self.spend(1, 0) }
+    }
+
     pub fn region(&self) -> Rect {
         self.task.region
     }
 
     /// The cell's score, or `None` where it is 0 by definition.
     pub fn score(&mut self, cell: Cell) -> Option<f64> {
+        self.look_up(cell).unwrap_or_else(|| {
+            let score = self.by_definition(cell);
+            if self.task.options.maxima_wanted() > 1 {
+                if self.known.len() == MOST_KNOWN {
+                    self.known.clear();
+                }
+                self.known.push((cell, score));
+            }
+            score
+        })
+    }
+
+    fn look_up(&self, cell: Cell) -> Option<Option<f64>> {
+        self.known.iter().find(|&&(known, _)| known == cell).map(|&(_, score)| score)
+    }
+
+    fn by_definition(&self, cell: Cell) -> Option<f64> {
         let (image, template) = (self.task.image, self.task.templates[0]);
         let window = cell.window(template.shape());
         let overlap = window.intersect(image.rect());
@@ -137,7 +163,7 @@ impl<'a> Scorer<'a> {
     }
 
     /// Likewise for pixels of any type.
-    fn sums_of_any(&mut self, window: Rect, overlap: Rect) -> (Sums, Centring) {
+    fn sums_of_any(&self, window: Rect, overlap: Rect) -> (Sums, Centring) {
         let overlap_only = self.task.counts_overlap_only();
         let mut centres = [self.task.image.centring_near(overlap), self.task.templates[0].stats().mean];
         let mut sums = self.sums(window, overlap, centres);
@@ -150,7 +176,7 @@ impl<'a> Scorer<'a> {
         (sums, centres[0])
     }
 
-    fn sums(&mut self, window: Rect, overlap: Rect, centres: [Centring; 2]) -> Sums {
+    fn sums(&self, window: Rect, overlap: Rect, centres: [Centring; 2]) -> Sums {
         CONVERTED.with_borrow_mut(|room| self.sums_using(room, window, overlap, centres))
     }
 
@@ -209,5 +235,30 @@ fn accumulate<const HOLES: bool, const OVERLAP_ONLY: bool>(
     }
     for (total, sum) in total.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
         *total += sum;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+
+    use super::*;
+    use crate::matcher::with_task;
+    use crate::options::Options;
+
+    #[test]
+    fn lesser_peaks_pay_for_a_cell_once() {
+        let [image, template] = [90, 60].map(|side| Array2::from_shape_fn((side, side), |(y, x)| (y * x % 7) as f32));
+        let comes_back = |task: Task<'_>| {
+            let (mut scorer, cell, other) =
+                (Scorer::new(task, SimdLevel::best()), Cell { y: 70, x: 70 }, Cell { y: 70, x: 71 });
+            scorer.allow(2);
+            for _ in 0..5 {
+                assert!(scorer.spend_on(cell).is_some());
+                assert_eq!(scorer.score(cell), scorer.by_definition(cell));
+            }
+            assert!(scorer.spend_on(other).is_none());
+        };
+        with_task(&image, &template, &Options::new().peaks(2), comes_back).unwrap();
     }
 }

@@ -87,8 +87,8 @@ pub(crate) fn select_peak(
         };
 
         // 3. Replace its bounds by its exact score.
-        scorer.spend(1, 0).ok_or(Unresolved::NeedsBetterBounds)?;
         let candidate = &mut list[next];
+        scorer.spend_on(candidate.cell).ok_or(Unresolved::NeedsBetterBounds)?;
         let score = checked_score(candidate, scorer)?;
         any_scored |= score.is_some();
         let score = score.unwrap_or(0.0);
