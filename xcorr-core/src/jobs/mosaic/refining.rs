@@ -13,6 +13,8 @@ pub(super) const MOST_CONTRAST: f64 = 30.0;
 /// The most times that the strips are cut, and the step in pixels after which they are cut anew.
 const ROUNDS: usize = 4;
 const LARGE_STEP: f64 = 0.7;
+/// The score's peak lies at most this many standard errors from the offset. If it is further, the error is too low.
+const MOST_DISAGREEMENT: f64 = 4.0;
 /// A true match has about this concordance if it is off by half a pixel, and one tile is half as bright again.
 const LEAST_CONCORDANCE: f32 = 0.85;
 
@@ -28,7 +30,8 @@ pub(super) struct Refined {
 }
 
 /// `None` if there is no optimum near the given offset.
-pub(super) fn refine([image, template]: [&Strip; 2], (mut top, mut left): (isize, isize)) -> Option<Refined> {
+pub(super) fn refine([image, template]: [&Strip; 2], peak: (isize, isize)) -> Option<Refined> {
+    let (mut top, mut left) = peak;
     for _ in 0..ROUNDS {
         let shared = image.rect.intersect(template.rect.shifted(top, left));
         if shared.rows.min(shared.cols) < 4 {
@@ -39,7 +42,9 @@ pub(super) fn refine([image, template]: [&Strip; 2], (mut top, mut left): (isize
         let ([down, right], error) = shift_between(&a, &b)?;
         if down.abs().max(right.abs()) < LARGE_STEP {
             let is_alike = concordance(&a, &b) >= LEAST_CONCORDANCE;
-            return Some(Refined { offset: (top as f64 + down, left as f64 + right), error, is_alike });
+            let offset = (top as f64 + down, left as f64 + right);
+            let from_peak = (offset.0 - peak.0 as f64).hypot(offset.1 - peak.1 as f64);
+            return Some(Refined { offset, error: error.max(from_peak / MOST_DISAGREEMENT), is_alike });
         }
         let whole = |step: f64| step.clamp(-2.0, 2.0).round() as isize;
         (top, left) = (top + whole(down), left + whole(right));
