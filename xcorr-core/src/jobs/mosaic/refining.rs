@@ -13,8 +13,8 @@ pub(super) const MOST_CONTRAST: f64 = 30.0;
 /// The most times that the strips are cut, and the step in pixels after which they are cut anew.
 const ROUNDS: usize = 4;
 const LARGE_STEP: f64 = 0.7;
-/// The score's peak lies at most this many standard errors from the offset. If it is further, the error is too low.
-const MOST_DISAGREEMENT: f64 = 4.0;
+/// The peak's pixel lies at most this many standard errors from the offset. If it is further, the error is too low.
+const MOST_DISAGREEMENT: f64 = 3.0;
 /// A true match has about this concordance if it is off by half a pixel, and one tile is half as bright again.
 const LEAST_CONCORDANCE: f32 = 0.85;
 
@@ -43,7 +43,8 @@ pub(super) fn refine([image, template]: [&Strip; 2], peak: (isize, isize)) -> Op
         if down.abs().max(right.abs()) < LARGE_STEP {
             let is_alike = concordance(&a, &b) >= LEAST_CONCORDANCE;
             let offset = (top as f64 + down, left as f64 + right);
-            let from_peak = (offset.0 - peak.0 as f64).hypot(offset.1 - peak.1 as f64);
+            let beyond_pixel = |at: f64, pixel: isize| ((at - pixel as f64).abs() - 0.5).max(0.0);
+            let from_peak = beyond_pixel(offset.0, peak.0).hypot(beyond_pixel(offset.1, peak.1));
             return Some(Refined { offset, error: error.max(from_peak / MOST_DISAGREEMENT), is_alike });
         }
         let whole = |step: f64| step.clamp(-2.0, 2.0).round() as isize;
