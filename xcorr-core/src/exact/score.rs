@@ -13,8 +13,9 @@ use crate::image::{ByteSums, Centring, Rect};
 /// Pixels converted at a time.
 const BLOCK: usize = 512;
 const WIDTH: usize = 8;
-/// The most scores that are remembered. Looking one up counts as this many pixel visits.
+/// The most scores that are remembered before all are forgotten, and the cost of looking one up, in pixel visits.
 const MOST_KNOWN: usize = 256;
+const LOOK_UP_COST: usize = 256;
 
 /// Sums over the pixels that are valid in both the window (a) and the template (b).
 #[derive(Clone, Copy, Default)]
@@ -48,7 +49,7 @@ pub(crate) struct Scorer<'a> {
     level: SimdLevel,
     /// The work that choosing among the present candidates may still take, in pixel visits.
     budget: usize,
-    /// The latest scores. The search for lesser peaks comes back to the same cells turn after turn.
+    /// Recent scores, if they are costly. The search for lesser peaks comes back to the same cells turn after turn.
     known: Vec<(Cell, Option<f64>)>,
 }
 
@@ -78,7 +79,7 @@ impl<'a> Scorer<'a> {
 
     /// Spends what this cell's score costs.
     pub fn spend_on(&mut self, cell: Cell) -> Option<()> {
-        if self.look_up(cell).is_some() { self.spend(0, MOST_KNOWN) } else { self.spend(1, 0) }
+        if self.look_up(cell).is_some() { self.spend(0, LOOK_UP_COST) } else { self.spend(1, 0) }
     }
 
     pub fn region(&self) -> Rect {
@@ -89,7 +90,7 @@ impl<'a> Scorer<'a> {
     pub fn score(&mut self, cell: Cell) -> Option<f64> {
         self.look_up(cell).unwrap_or_else(|| {
             let score = self.by_definition(cell);
-            if self.task.options.maxima_wanted() > 1 {
+            if self.task.options.maxima_wanted() > 1 && self.task.direct_score_cost() > 8 * LOOK_UP_COST {
                 if self.known.len() == MOST_KNOWN {
                     self.known.clear();
                 }

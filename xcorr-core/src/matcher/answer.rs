@@ -13,6 +13,10 @@ use crate::refine::refine;
 
 /// About what the lists of a second search take for each cell, if all of them tie.
 const BYTES_PER_TIED_CELL: usize = 200;
+/// A second search for lesser peaks costs about as much as this many first ones, so no more is spent on avoiding it.
+const SEARCHES_FOR_LESSER_PEAKS: usize = 8;
+/// A lesser peak takes its own score and those of its neighbours.
+const SCORES_PER_LESSER_PEAK: usize = 9;
 
 /// Exact peaks, best first; none if every cell is 0 by definition.
 pub(super) type Maxima = SmallVec<[Scored; 2]>;
@@ -29,8 +33,8 @@ pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Pea
 /// The maxima that the options ask for. Where the candidates do not suffice, the CPU searches again, harder.
 pub(super) fn exact_maxima(cpu: &Cpu, mut task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
     let mut scorer = Scorer::new(task, cpu.level);
-    let for_each_peak = task.affordable_direct_scores() * task.options.maxima_wanted();
-    scorer.allow(for_each_peak);
+    let (affordable, wanted) = (task.affordable_direct_scores(), task.options.maxima_wanted());
+    scorer.allow(affordable * wanted.min(SEARCHES_FOR_LESSER_PEAKS) + SCORES_PER_LESSER_PEAK * (wanted - 1));
     let mut turn = None;
     for effort in [Effort::Precise, Effort::Exhaustive] {
         match select_maxima(&mut found, task.options, &mut scorer) {
@@ -44,7 +48,7 @@ pub(super) fn exact_maxima(cpu: &Cpu, mut task: Task<'_>, mut found: Candidates)
             (turn, task.parallelism) = (Some(lock(&cpu.turn_at_ties)), Parallelism::ALONE);
         }
         found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
-        scorer.allow(for_each_peak + task.most_direct_scores());
+        scorer.allow(affordable * wanted + task.most_direct_scores());
     }
     select_maxima(&mut found, task.options, &mut scorer)
 }
