@@ -26,8 +26,13 @@ pub(crate) fn extend(
         }
         let mut others = found.branch();
         (others.best, others.first_flat, others.any_scored) = (open[0].low, None, true);
-        let contenders = open.iter().take_while(|candidate| candidate.high >= others.best - TIE).copied();
-        let winner = select_peak(contenders, &others, scorer)?;
+        // The first cell's bounds may be so wide that they alone rule out nothing.
+        let may_be_best = |candidate: &&Candidate| {
+            others.best = others.best.max(candidate.low);
+            candidate.high >= others.best - TIE
+        };
+        let contenders = open.iter().take_while(may_be_best).count();
+        let winner = select_peak(open[..contenders].iter().copied(), &others, scorer)?;
         let Some(winner) = winner.filter(|winner| winner.score > TIE) else { return Ok(()) };
 
         // 2. It is a peak unless a neighbour beats it, and then it closes the cells around it too.
