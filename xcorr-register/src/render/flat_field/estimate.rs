@@ -105,7 +105,10 @@ fn own_surface(tile: &Blocks) -> Option<Terms> {
 /// How large a coefficient of this degree is in a real flat field. Corners that are 40% darker give about 0.07
 /// at degree 2, and a few thousandths at degree 4.
 fn usual_size(degree: usize) -> f64 {
-    0.1 * (2.0 / degree.max(2) as f64).powi(3)
+    // A lens darkens symmetrically about a point near the middle, which tilts the field but adds little to the higher
+    // odd degrees. Left free, those take up the sample's structure, where no overlap can contradict it.
+    let symmetry = if degree >= 3 && degree % 2 == 1 { 0.25 } else { 1.0 };
+    symmetry * 0.1 * (2.0 / degree.max(2) as f64).powi(3)
 }
 
 /// What the tiles' own surfaces say of each coefficient, together with its usual size.
