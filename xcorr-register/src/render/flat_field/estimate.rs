@@ -31,9 +31,10 @@ const MOST_TILES: usize = 200;
 const TILES_AT_ONCE: usize = 8;
 const MOST_OVERLAPS: usize = 800;
 const BLOCKS_PER_TILE: usize = 600;
-const BLOCKS_PER_OVERLAP: usize = 100;
+/// The overlaps share these, so a small mosaic makes the most of the few that it has.
+const BLOCKS_IN_OVERLAPS: usize = 80_000;
 /// Bleaching and misplacement act on a whole overlap, so its blocks count as no more than this many measurements.
-const MEASUREMENTS_PER_OVERLAP: f64 = 32.0;
+const MEASUREMENTS_PER_OVERLAP: f64 = 128.0;
 /// The least errors in the logarithm: of one block, and of a whole tile, whose exposure may differ from the next one's.
 const LEAST_BLOCK_ERROR: f64 = 0.001;
 const LEAST_EXPOSURE_ERROR: f64 = 0.01;
@@ -141,8 +142,11 @@ fn typical_tile(surfaces: &[Terms]) -> Prior {
 /// The mean of each overlap's equations, and what is left of them without it. Only the means change with the exposures.
 fn overlaps(tiles: &[Blocks]) -> [Measurements; 2] {
     let pairs = tiles.iter().enumerate().flat_map(|(index, a)| tiles[..index].iter().map(move |b| (a, b)));
-    let overlaps = pairs.map(|(a, b)| ratios(a, b)).filter(|ratios| !ratios.is_empty());
-    let overlaps: Vec<Vec<Ratio>> = overlaps.take(MOST_OVERLAPS).collect();
+    let touch =
+        |(a, b): &(&Blocks, &Blocks)| !shared(&a.rows, &b.rows).is_empty() && !shared(&a.cols, &b.cols).is_empty();
+    let pairs: Vec<_> = pairs.filter(touch).take(MOST_OVERLAPS).collect();
+    let overlaps = pairs.iter().map(|(a, b)| ratios(a, b, BLOCKS_IN_OVERLAPS / pairs.len()));
+    let overlaps: Vec<Vec<Ratio>> = overlaps.filter(|ratios| !ratios.is_empty()).collect();
     let usual_light = quantile(overlaps.iter().flatten().map(|ratio| ratio.light), 0.5);
 
     let (mut means, mut rests) = (Vec::new(), Vec::new());
@@ -178,7 +182,7 @@ struct Ratio {
     light: f64,
 }
 
-fn ratios(first: &Blocks, second: &Blocks) -> Vec<Ratio> {
+fn ratios(first: &Blocks, second: &Blocks, most: usize) -> Vec<Ratio> {
     let ratio = |cell| {
         let (a, b) = (first.get(cell)?, second.get(cell)?);
         let (at_p, at_q) = (terms_at(a.centre), terms_at(b.centre));
@@ -186,5 +190,5 @@ fn ratios(first: &Blocks, second: &Blocks) -> Vec<Ratio> {
         Some(Ratio { terms, logarithm: (a.mean / b.mean).ln(), light: a.mean.min(b.mean) })
     };
     let (rows, cols) = (shared(&first.rows, &second.rows), shared(&first.cols, &second.cols));
-    some_cells(rows, cols, BLOCKS_PER_OVERLAP).filter_map(ratio).collect()
+    some_cells(rows, cols, most).filter_map(ratio).collect()
 }
