@@ -34,7 +34,7 @@ const BLOCKS_PER_TILE: usize = 600;
 /// The overlaps share these, so a small mosaic makes the most of the few that it has.
 const BLOCKS_IN_OVERLAPS: usize = 80_000;
 /// Bleaching and misplacement act on a whole overlap, so its blocks count as no more than this many measurements.
-const MEASUREMENTS_PER_OVERLAP: f64 = 128.0;
+const MEASUREMENTS_PER_OVERLAP: f64 = 64.0;
 /// The least errors in the logarithm: of one block, and of a whole tile, whose exposure may differ from the next one's.
 const LEAST_BLOCK_ERROR: f64 = 0.001;
 const LEAST_EXPOSURE_ERROR: f64 = 0.01;
@@ -108,7 +108,7 @@ fn own_surface(tile: &Blocks) -> Option<Terms> {
 fn usual_size(degree: usize) -> f64 {
     // A lens darkens symmetrically about a point near the middle, which tilts the field but adds little to the higher
     // odd degrees. Left free, those take up the sample's structure, where no overlap can contradict it.
-    let symmetry = if degree >= 3 && degree % 2 == 1 { 0.25 } else { 1.0 };
+    let symmetry = if degree >= 3 && degree % 2 == 1 { 0.5 } else { 1.0 };
     symmetry * 0.1 * (2.0 / degree.max(2) as f64).powi(3)
 }
 
