@@ -84,13 +84,18 @@ impl<'a> Canvas<'a> {
     pub fn tiles_under(&self, rows: &Range<usize>, cols: &Range<usize>) -> impl Iterator<Item = &Placed<'a>> {
         let first = self.tiles.partition_point(|tile| tile.rows.start + self.tallest <= rows.start);
         (self.tiles[first..].iter().take_while(|tile| tile.rows.start < rows.end))
-            .filter(|tile| !shared(&tile.rows, rows).is_empty() && !shared(&tile.cols, cols).is_empty())
+            .filter(|tile| rectangles_meet([&tile.rows, &tile.cols], [rows, cols]))
     }
 }
 
 /// What two ranges have in common, which may be nothing.
 pub(super) fn shared(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
     a.start.max(b.start)..a.end.min(b.end)
+}
+
+/// Whether two rectangles, each given by its rows and its columns, have anything in common.
+pub(super) fn rectangles_meet(a: [&Range<usize>; 2], b: [&Range<usize>; 2]) -> bool {
+    a.into_iter().zip(b).all(|(a, b)| !shared(a, b).is_empty())
 }
 
 /// The part of `range` that `other` covers, counted from the start of `range`. The two must overlap.

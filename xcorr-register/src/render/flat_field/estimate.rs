@@ -21,7 +21,7 @@ use super::blocks::{Block, Blocks, some_cells};
 use super::surface::{DEGREE, Equation, Measurements, Prior, Terms, degree_of, evaluate, fit, quantile, terms_at};
 use super::{FlatField, with_mean_of_one};
 use crate::render::cache::read_checked;
-use crate::render::canvas::{Canvas, Placed, shared};
+use crate::render::canvas::{Canvas, Placed, rectangles_meet, shared};
 use crate::render::margins::Margins;
 use crate::stack::Plane;
 
@@ -142,9 +142,8 @@ fn typical_tile(surfaces: &[Terms]) -> Prior {
 /// The mean of each overlap's equations, and what is left of them without it. Only the means change with the exposures.
 fn overlaps(tiles: &[Blocks]) -> [Measurements; 2] {
     let pairs = tiles.iter().enumerate().flat_map(|(index, a)| tiles[..index].iter().map(move |b| (a, b)));
-    let touch =
-        |(a, b): &(&Blocks, &Blocks)| !shared(&a.rows, &b.rows).is_empty() && !shared(&a.cols, &b.cols).is_empty();
-    let pairs: Vec<_> = pairs.filter(touch).take(MOST_OVERLAPS).collect();
+    let pairs = pairs.filter(|(a, b)| rectangles_meet([&a.rows, &a.cols], [&b.rows, &b.cols]));
+    let pairs: Vec<_> = pairs.take(MOST_OVERLAPS).collect();
     let overlaps = pairs.iter().map(|(a, b)| ratios(a, b, BLOCKS_IN_OVERLAPS / pairs.len()));
     let overlaps: Vec<Vec<Ratio>> = overlaps.filter(|ratios| !ratios.is_empty()).collect();
     let usual_light = quantile(overlaps.iter().flatten().map(|ratio| ratio.light), 0.5);
