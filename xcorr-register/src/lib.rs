@@ -5,6 +5,7 @@
 //! and a finished image is a [`Stack`] too.
 
 mod arrangement;
+mod job;
 mod render;
 mod stack;
 mod tiles;

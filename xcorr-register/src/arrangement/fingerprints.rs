@@ -9,9 +9,9 @@ use rayon::prelude::*;
 use xcorr_core::Result;
 use xcorr_core::ndarray::{Array2, ArrayView2};
 
-use super::job::Job;
 use super::matching::Pair;
 use super::thumbnails::Thumbnails;
+use crate::job::Job;
 
 /// A fingerprint covers the bins within this distance, but for the innermost 3 x 3, which say little at an extremum.
 const REACH: usize = 4;

@@ -8,8 +8,8 @@ use xcorr_core::internal::mosaic::{Chance, Evidence, Match};
 use xcorr_core::ndarray::{Array2, ArrayView2, s};
 use xcorr_core::{Options, Peak, Result};
 
-use super::job::Job;
 use super::thumbnails::Thumbnails;
+use crate::job::Job;
 
 const PEAKS: usize = 8;
 /// In bins. Maxima that are closer belong to one peak.

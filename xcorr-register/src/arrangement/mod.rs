@@ -6,7 +6,6 @@
 //! `placement` puts both together. [`Matcher::mosaic`] can then measure every link at full resolution.
 
 mod fingerprints;
-mod job;
 mod links;
 mod matching;
 mod names;
@@ -16,11 +15,13 @@ mod proposals;
 mod reduction;
 mod search;
 mod thumbnails;
+mod tiles;
 
 use xcorr_core::{Cancel, Error, Matcher, Progress, Result, Source};
 
-use self::job::{Job, Tiles};
 use self::names::Names;
+use self::tiles::Tiles;
+use crate::job::Job;
 
 /// Where tiles lie, as found by an [`Arranger`].
 #[derive(Clone, Debug)]

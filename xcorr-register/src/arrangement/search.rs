@@ -9,7 +9,6 @@ use xcorr_core::Result;
 use xcorr_core::internal::mosaic::Evidence;
 
 use super::fingerprints::likely_pairs;
-use super::job::{Job, Tiles};
 use super::links::Matches;
 use super::matching::{Pair, PairMatcher};
 use super::names::Names;
@@ -17,6 +16,8 @@ use super::pattern::Order;
 use super::placement::Placement;
 use super::proposals;
 use super::thumbnails::Thumbnails;
+use super::tiles::Tiles;
+use crate::job::Job;
 
 const USUAL_SIDE: f64 = 256.0;
 /// The usual compression keeps one bright object from outweighing many faint ones.

@@ -7,8 +7,9 @@ use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, Axis, s};
 use xcorr_core::{AsImage, BoxError, Image, Result, Source};
 
-use super::job::{Job, Tiles};
 use super::reduction::detail;
+use super::tiles::Tiles;
+use crate::job::Job;
 
 /// The tiles that are read at a time. The first lot is spread over the mosaic, and shows the camera's pattern.
 const LOT: usize = 32;
