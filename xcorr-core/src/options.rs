@@ -74,6 +74,15 @@ pub struct Options {
     pub(crate) angles: Option<[f64; 3]>,
 }
 
+/// See [`Options::given`].
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Given<'a> {
+    pub radius: Option<(usize, usize)>,
+    pub filters: &'a [Filter],
+    pub min_score: Option<f64>,
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {
@@ -203,6 +212,12 @@ impl Options {
     /// Whether a call warns, once, of peaks that are [on a bright border](crate::Peak::on_bright_border). On by default.
     pub fn border_warning(self, border_warning: bool) -> Self {
         Self { border_warning, ..self }
+    }
+
+    /// The radius, filters and minimum score that were set, for a job that chooses the others itself.
+    #[doc(hidden)]
+    pub fn given(&self) -> Given<'_> {
+        Given { radius: self.radius, filters: &self.filters, min_score: self.min_score }
     }
 
     /// The angles to try, if any.

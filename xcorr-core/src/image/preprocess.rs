@@ -19,8 +19,8 @@ pub(crate) struct PixelKind {
     pub is_whole: bool,
 }
 
-/// How far around a rectangle the pixels must be read for [`preprocess`] to give what it gives on the whole array.
-pub(crate) fn preprocessing_margin(options: &Options) -> usize {
+/// How far around a rectangle the pixels must be read for masks and filters to act as on the whole array.
+pub fn preprocessing_margin(options: &Options) -> usize {
     // A closing is a dilation and then an erosion, and each reaches as far as it has steps.
     options.mask_close.min(u32::MAX as usize) * 2 + filter::margin(&options.filters, true)
 }
@@ -51,7 +51,12 @@ pub(crate) fn preprocess<'a>(
     Ok((Image::owned(filtered), PixelKind { is_whole: false, ..kind }))
 }
 
-/// The filters alone, on one thread, for the benchmarks.
+/// The options' masking and filters alone, on one thread. NaN marks the invalid pixels.
+pub fn preprocess_alone<'a>(image: Image<'a>, options: &Options) -> Result<Image<'a>> {
+    Ok(preprocess(image, Role::Image, options, SimdLevel::best(), Threads::ONE)?.0)
+}
+
+/// The filters alone, on one thread, for finite pixels.
 pub fn filter_alone(filters: &[Filter], pixels: ImageView<'_>) -> ndarray::Array2<f32> {
     filter::apply(filters, pixels, false, SimdLevel::best(), Threads::ONE)
 }

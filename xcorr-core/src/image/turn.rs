@@ -159,7 +159,7 @@ fn whole_number(value: f64) -> usize {
 
 /// The weights of the four pixels around a position that lies `t` of the way from the second to the third.
 #[inline(always)]
-fn catmull_rom<R: Real>(t: R) -> [R; 4] {
+pub fn catmull_rom<R: Real>(t: R) -> [R; 4] {
     let number = R::narrow;
     [
         t * ((number(1.0) - number(0.5) * t) * t - number(0.5)),
