@@ -1,11 +1,12 @@
 //! The jobs above the matcher: they choose what to match, and make images of what was found.
 //!
 //! Most programs want the `xcorr` crate, which re-exports this one. Beside the public API of `xcorr-core`, it uses
-//! only the filters, and the mosaic's test against chance and its fit. It opens no file: pixels come from a [`Stack`],
+//! only the filters, the cubic kernel, and the mosaic's test against chance and its fit. It opens no file: pixels come from a [`Stack`],
 //! and a finished image is a [`Stack`] too.
 
 mod arrangement;
 mod job;
+mod picture;
 mod render;
 mod stack;
 mod tiles;

@@ -4,15 +4,12 @@ use std::ops::Range;
 
 use xcorr_core::{Error, Result};
 
-use super::tile::Tile;
-use crate::stack::{Description, Stack};
+use crate::stack::{Description, Stack, Tile, common_description};
 
 /// The longest side of an image that TIFF and PNG can both hold.
 const MOST_SIDE: f64 = i32::MAX as f64;
 /// A fused image may be this many times as large as all its tiles together. Beyond that, a position is wrong.
 const MOST_EMPTINESS: f64 = 1000.0;
-/// Pixel sizes that differ by more than this share are not one size that was rounded in two ways.
-const MOST_SIZE_DIFFERENCE: f64 = 0.02;
 
 /// A tile that could be opened, at its place.
 pub(super) struct Placed<'a> {
@@ -48,7 +45,8 @@ impl<'a> Canvas<'a> {
         if let Some((_, tile, at)) = located().find(|(.., (y, x))| !(y.is_finite() && x.is_finite())) {
             return Err(Error::Layout(format!("{} is at {at:?}, which is not a position", tile.name())));
         }
-        let mut description = common_description(located().map(|(_, tile, _)| tile))?;
+        let mut description = common_description(located().map(|(_, tile, _)| tile), true)
+            .map_err(|cause| Error::Layout(format!("the tiles cannot be fused, because {cause}")))?;
         let least = located().fold((f64::MAX, f64::MAX), |least, (.., (y, x))| (least.0.min(y), least.1.min(x)));
         let corner = |(y, x): (f64, f64)| ((y - least.0).round(), (x - least.1).round());
 
@@ -102,52 +100,6 @@ pub(super) fn rectangles_meet(a: [&Range<usize>; 2], b: [&Range<usize>; 2]) -> b
 pub(super) fn within(range: &Range<usize>, other: &Range<usize>) -> Range<usize> {
     let common = shared(range, other);
     common.start - range.start..common.end - range.start
-}
-
-/// The first tile's description, if all tiles that could be opened have its pixel type and axes, and their metadata agree.
-fn common_description<'a>(tiles: impl Iterator<Item = &'a Tile<'a>>) -> Result<Description> {
-    let opened: Vec<_> = tiles.filter_map(|tile| Some((tile.name(), tile.stack().ok()?.description()))).collect();
-    let &(_, first) = opened.first().ok_or_else(|| Error::Layout("none of the tiles can be read".into()))?;
-    check_agree(&opened, |tile| Some(kind_of(tile)), String::eq, String::clone)?;
-    for channel in (0..first.channels).filter(|_| !first.is_colour) {
-        let name = |tile: &Description| tile.channel_names.get(channel).filter(|name| !name.is_empty()).cloned();
-        check_agree(&opened, name, String::eq, |name| format!("{name:?} as channel {channel}"))?;
-    }
-    let is_near = |a: f64, b: f64| (a - b).abs() <= MOST_SIZE_DIFFERENCE * a.max(b);
-    check_agree(
-        &opened,
-        |tile| tile.pixel_size,
-        |a, b| is_near(a.0, b.0) && is_near(a.1, b.1),
-        |&(height, width)| format!("pixels of {} x {} micrometres", height as f32, width as f32),
-    )?;
-    Ok(first.clone())
-}
-
-/// Fails unless all the tiles that state a `fact` agree with the first that does.
-fn check_agree<T>(
-    tiles: &[(&str, &Description)],
-    fact: impl Fn(&Description) -> Option<T>,
-    agree: impl Fn(&T, &T) -> bool,
-    in_words: impl Fn(&T) -> String,
-) -> Result<()> {
-    let mut stated = tiles.iter().filter_map(|&(name, tile)| Some((name, fact(tile)?)));
-    let Some((first_name, first)) = stated.next() else { return Ok(()) };
-    let Some((name, other)) = stated.find(|(_, other)| !agree(&first, other)) else { return Ok(()) };
-    let (first, other) = (in_words(&first), in_words(&other));
-    Err(Error::Layout(format!("the tiles cannot be fused, because {first_name} has {first}, but {name} has {other}")))
-}
-
-/// All that tiles must share to be fused, in words, such as "u16 pixels, 2 channels, 5 depths".
-fn kind_of(description: &Description) -> String {
-    let &Description { pixel_type, is_colour, channels, depths, times, .. } = description;
-    let mut kind = format!("{pixel_type:?} {}pixels", if is_colour { "colour " } else { "" }).to_lowercase();
-    for (len, axis) in [(if is_colour { 1 } else { channels }, "channels"), (depths, "depths"), (times, "time points")]
-    {
-        if len != 1 {
-            kind += &format!(", {len} {axis}");
-        }
-    }
-    kind
 }
 
 /// The name of the tile that lies farthest from the mean position.

@@ -11,8 +11,7 @@ use super::cache::PlaneCache;
 use super::canvas::{Canvas, within};
 use super::flat_field::{self, FlatField};
 use super::margins::Margins;
-use super::tile::Tile;
-use crate::stack::{Description, Plane, Stack};
+use crate::stack::{Description, Plane, Stack, Tile};
 
 /// The tiles of a mosaic as one image, with their pixel type and all their planes. Nothing is read until a rectangle is.
 ///

@@ -7,6 +7,7 @@ mod array;
 mod axes;
 mod description;
 mod pictures;
+mod tile;
 
 use std::ops::Range;
 
@@ -16,6 +17,8 @@ pub use self::array::{ArrayStack, read_array};
 pub use self::axes::Axes;
 pub use self::description::{Description, PixelType, Plane};
 pub use self::pictures::{Pictures, luma};
+pub use self::tile::Tile;
+pub(crate) use self::tile::{common_description, printable};
 
 /// An image with planes on the axes T, Z and C, which is read a rectangle at a time.
 pub trait Stack: Sync {

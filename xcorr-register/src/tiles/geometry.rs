@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use xcorr_core::Stitching;
 use xcorr_core::ndarray::Array1;
 
-use crate::render::Tile;
+use crate::stack::Tile;
 
 /// Tiles are at one position if they are no further apart than this share of a side, or else this many pixels.
 const SAME_POSITION: (f64, f64) = (0.01, 1.5);

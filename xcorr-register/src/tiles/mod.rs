@@ -13,7 +13,7 @@ use self::pictures::{Chosen, TilePictures};
 use self::stitched::Origin;
 pub use self::stitched::Stitched;
 use crate::arrangement::Arranger;
-use crate::render::Tile;
+use crate::stack::Tile;
 
 /// Places the tiles of a mosaic.
 ///

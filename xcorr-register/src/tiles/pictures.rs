@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use xcorr_core::{AsImage, BoxError, Image, ImageView, Masked, Source};
+use xcorr_core::{BoxError, Image, Source};
 
-use crate::render::Tile;
-use crate::stack::Pictures;
+use crate::picture::with_nan_masked;
+use crate::stack::{Pictures, Tile};
 
 /// One picture for each tile. That of a tile which could not be opened fails with the tile's cause.
 pub(super) struct TilePictures<'a> {
@@ -64,22 +64,4 @@ impl Source for Chosen<'_> {
     fn load_part(&self, id: usize, rows: Range<usize>, cols: Range<usize>) -> Result<Option<Image<'_>>, BoxError> {
         Ok(self.all.load_part(self.ids[id], rows, cols)?.map(with_nan_masked))
     }
-}
-
-/// A picture without NaN gets no mask, since masked pairs take longer to match.
-fn with_nan_masked(picture: Image<'_>) -> Image<'_> {
-    let has_nan = match picture.pixels() {
-        ImageView::F32(pixels) => pixels.fold(false, |found, pixel| found | pixel.is_nan()),
-        ImageView::F64(pixels) => pixels.fold(false, |found, pixel| found | pixel.is_nan()),
-        _ => false,
-    };
-    // The matcher reports a mask of the wrong shape.
-    if !has_nan || picture.mask().is_some_and(|mask| mask.shape() != picture.pixels().shape()) {
-        return picture;
-    }
-    let mut is_valid = picture.pixels().to_f64().mapv(|pixel| u8::from(!pixel.is_nan()));
-    if let Some(mask) = picture.mask() {
-        is_valid.zip_mut_with(&mask.to_f64(), |is_valid, mask| *is_valid &= u8::from(mask.abs() > 0.0));
-    }
-    Image::owned(Masked::new(picture, is_valid))
 }

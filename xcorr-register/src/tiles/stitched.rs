@@ -3,7 +3,8 @@
 use xcorr_core::{Error, Result, Status, Stitching};
 
 use super::geometry::{Stacked, turn_of_steps};
-use crate::render::{Fused, Tile};
+use crate::render::Fused;
+use crate::stack::{Tile, printable};
 
 /// How many tiles a warning names.
 const MOST_NAMED: usize = 50;
@@ -182,9 +183,4 @@ impl Stitched {
         let names: Vec<&str> = tiles.iter().take(MOST_NAMED).map(|&tile| self.names[tile].as_str()).collect();
         names.join(", ") + if tiles.len() > MOST_NAMED { ", ..." } else { "" }
     }
-}
-
-/// A name without the characters that would break a line or command a terminal.
-fn printable(name: &str) -> String {
-    name.replace(char::is_control, "\u{FFFD}")
 }
