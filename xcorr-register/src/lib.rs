@@ -8,10 +8,12 @@ mod arrangement;
 mod job;
 mod picture;
 mod render;
+mod series;
 mod stack;
 mod tiles;
 
 pub use crate::arrangement::{Arrangement, Arranger};
 pub use crate::render::*;
+pub use crate::series::{Pose, Series};
 pub use crate::stack::*;
 pub use crate::tiles::*;
