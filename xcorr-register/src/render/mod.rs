@@ -11,6 +11,10 @@ mod canvas;
 mod flat_field;
 mod fused;
 mod margins;
+mod resample;
+mod warped;
 
 pub use self::flat_field::FlatField;
 pub use self::fused::Fused;
+pub(crate) use self::resample::Warp;
+pub use self::warped::Warped;
