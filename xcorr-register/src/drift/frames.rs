@@ -1,0 +1,130 @@
+//! Reading the frames, and keeping the cause of each failure.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use xcorr_core::ndarray::{Array2, s};
+use xcorr_core::{AsImage, Error, Options, Result};
+use xcorr_resources::lock;
+use xcorr_simd::{SimdLevel, vectorized};
+
+use crate::picture::binned;
+use crate::series::Series;
+
+/// A smaller frame has no room for the filter and a search.
+pub(super) const LEAST_SIDE: usize = 16;
+/// Larger frames are binned. So many pixels give a hundredth of a bin, and more would only cost time and memory.
+const MOST_PIXELS: usize = 1 << 20;
+/// A spike stands above its neighbours by this many times the usual difference between neighbours.
+const SPIKE: f32 = 8.0;
+
+pub(super) struct Frames<'a> {
+    pub series: &'a Series<'a>,
+    pub options: &'a Options,
+    pub shape: (usize, usize),
+    /// The bin in which the frames are read.
+    pub bin: usize,
+    failures: Mutex<BTreeMap<usize, String>>,
+}
+
+impl<'a> Frames<'a> {
+    pub fn new(series: &'a Series<'a>, options: &'a Options) -> Result<Self> {
+        if series.len() < 2 {
+            return Err(Error::Layout(format!("drift needs at least 2 frames, and this series has {}", series.len())));
+        }
+        let shape @ (rows, cols) = common_shape(series)?;
+        if rows.min(cols) < LEAST_SIDE {
+            let least = format!("drift needs at least {LEAST_SIDE} x {LEAST_SIDE}");
+            return Err(Error::Layout(format!("the frames have {rows} x {cols} pixels, and {least}")));
+        }
+        let bin = (rows as f64 * cols as f64 / MOST_PIXELS as f64).sqrt().round() as usize;
+        Ok(Self { series, options, shape, bin: bin.clamp(1, rows.min(cols) / LEAST_SIDE), failures: Mutex::default() })
+    }
+
+    pub fn len(&self) -> usize {
+        self.series.len()
+    }
+
+    pub fn has_own_filters(&self) -> bool {
+        !self.options.given().filters.is_empty()
+    }
+
+    /// A frame in bins, after the user's filters or else without its spikes. `None` if it cannot be read.
+    pub fn read(&self, frame: usize) -> Option<Array2<f32>> {
+        let read = self.series.measured(frame, (0..self.shape.0, 0..self.shape.1), self.options, 1);
+        let mut pixels = read.map_err(|cause| lock(&self.failures).insert(frame, cause.to_string())).ok()?;
+        if !self.has_own_filters() {
+            clip_spikes(&mut pixels);
+        }
+        Some(if self.bin > 1 { binned(pixels.pixels(), self.bin) } else { pixels })
+    }
+
+    /// Why a frame could not be read, with its name.
+    pub fn failure(&self, frame: usize) -> Option<String> {
+        let (cause, name) = (lock(&self.failures).get(&frame)?.clone(), self.series.name(frame));
+        let file = name.split('[').next().unwrap_or_default();
+        Some(if cause.contains(file) { cause } else { format!("{name}: {cause}") })
+    }
+}
+
+/// The size of all members that could be opened. It fails with the name of one that differs.
+pub(super) fn common_shape(series: &Series<'_>) -> Result<(usize, usize)> {
+    let mut shapes = (0..series.len()).filter_map(|frame| Some((frame, series.shape(frame)?)));
+    let Some((first, shape)) = shapes.next() else {
+        let cause = (0..series.len()).find_map(|frame| series.stack(frame).err()).unwrap_or("there are none");
+        return Err(Error::Layout(format!("none of the frames can be read: {cause}")));
+    };
+    let Some((other, (rows, cols))) = shapes.find(|&(_, other)| other != shape) else { return Ok(shape) };
+    let (first, other) = (series.name(first), series.name(other));
+    Err(Error::Layout(format!(
+        "the frames differ in size: {first} is {} x {}, but {other} is {rows} x {cols}",
+        shape.0, shape.1
+    )))
+}
+
+/// Brings hot pixels, dead pixels and cosmic rays down to what their four neighbours make likely.
+///
+/// A median would also erase single photons and blunt small beads. The neighbours of a bead's brightest pixel are
+/// themselves above the corners, so the limit rises with that difference.
+fn clip_spikes(pixels: &mut Array2<f32>) {
+    let (rows, cols) = pixels.dim();
+    // Differences of 0 do not count, so that in a frame of a few photons the usual one is a photon.
+    let (mut sum, mut count) = (0.0, 0.0);
+    for row in pixels.slice(s![..;rows.div_ceil(32), ..]).rows() {
+        let steps = row.iter().zip(row.iter().skip(1)).map(|(left, right)| (right - left).abs());
+        (sum, count) =
+            steps.filter(|&step| step > 0.0).fold((sum, count), |(sum, count), step| (sum + step, count + 1.0));
+    }
+    let allowed = SPIKE * sum / count;
+
+    // The rows around the current one as they were, mirrored by one pixel at each end.
+    let mirrored = |pixels: &Array2<f32>, y: usize, line: &mut Vec<f32>| {
+        let row = pixels.row(y).to_slice().expect("a new array is contiguous");
+        line.clear();
+        line.extend(row[1..2].iter().chain(row).chain(&row[cols - 2..cols - 1]));
+    };
+    let mut lines = [(); 3].map(|()| Vec::new());
+    mirrored(pixels, 1, &mut lines[1]);
+    mirrored(pixels, 0, &mut lines[2]);
+    vectorized!(SimdLevel::best(), _ => for y in 0..rows {
+        lines.rotate_left(1);
+        mirrored(pixels, if y + 1 < rows { y + 1 } else { y - 1 }, &mut lines[2]);
+        let (above, own, below) = (&lines[0][..cols + 2], &lines[1][..cols + 2], &lines[2][..cols + 2]);
+        let out = &mut pixels.row_mut(y).into_slice().expect("a new array is contiguous")[..cols];
+        for x in 0..cols {
+            let (least, most) = extremes([above[x + 1], below[x + 1], own[x], own[x + 2]]);
+            let (least_corner, most_corner) = extremes([above[x], above[x + 2], below[x], below[x + 2]]);
+            let highest = most + allowed + 2.0 * (most - least_corner).abs();
+            let lowest = least - allowed - 2.0 * (most_corner - least).abs();
+            // Any comparison with NaN leaves the pixel as it is.
+            out[x] = if out[x] > highest { most } else if out[x] < lowest { least } else { out[x] };
+        }
+    });
+}
+
+/// The least and the greatest of four values.
+#[inline(always)]
+fn extremes([a, b, c, d]: [f32; 4]) -> (f32, f32) {
+    let (lesser, greater) = (|a: f32, b: f32| if a < b { a } else { b }, |a: f32, b: f32| if a > b { a } else { b });
+    (lesser(lesser(a, b), lesser(c, d)), greater(greater(a, b), greater(c, d)))
+}
