@@ -1,0 +1,129 @@
+//! From links to the position of each frame. All lengths are in bins.
+
+use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, on_loops, percentile, robust_fit, solve};
+
+use super::matching::{NEARBY, Offset};
+
+/// The weight that holds a frame beside the next one where no link does. That of a link is 1 over its error squared.
+const CONTINUITY: f64 = 1e-4;
+/// A step that is this many deviations from the usual one is a jump, and is not smoothed.
+const JUMP: f64 = 3.5;
+
+/// Says where the picture `to` lies in the picture `from`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Link {
+    pub from: usize,
+    pub to: usize,
+    pub offset: Offset,
+}
+
+impl Link {
+    fn constraint(&self) -> Constraint {
+        Constraint { from: self.from, to: self.to, offset: self.offset.shift, weight: self.offset.error.powi(-2) }
+    }
+}
+
+/// The links that agree with the others, and that either lie on a loop of such links or are strong and undisputed.
+pub(super) fn trusted(nodes: usize, found: &[Link]) -> Vec<Link> {
+    let links: Vec<&Link> = found.iter().filter(|link| link.offset.evidence != Evidence::None).collect();
+    let is_strong = |link: &Link| link.offset.evidence == Evidence::Strong;
+    // A precise link is no less likely to be false, so the vote is by evidence.
+    let votes: Vec<_> = links
+        .iter()
+        .map(|link| Constraint { weight: if is_strong(link) { 1.0 } else { 0.25 }, ..link.constraint() })
+        .collect();
+    let (positions, tolerance) = robust_fit(nodes, &votes, NEARBY as f64 / 2.0);
+    let agrees = |link: &Link| link.constraint().residual(&positions) <= tolerance;
+
+    let on_loops_among = |is_chosen: &dyn Fn(&Link) -> bool| {
+        let ends = |link: &&Link| if is_chosen(link) { (link.from, link.to) } else { (link.from, link.from) };
+        on_loops(nodes, &links.iter().map(ends).collect::<Vec<_>>())
+    };
+    let (is_confirmed, is_on_any_loop) =
+        (on_loops_among(&agrees), on_loops_among(&|link| agrees(link) || is_strong(link)));
+    let holds = |&(index, link): &(usize, &&Link)| {
+        agrees(link) && (is_confirmed[index] || (is_strong(link) && !is_on_any_loop[index]))
+    };
+    links.iter().enumerate().filter(holds).map(|(_, &&link)| link).collect()
+}
+
+/// The nodes that the links join, each group in order.
+pub(super) fn components(nodes: usize, links: &[Link]) -> Vec<Vec<usize>> {
+    forest(nodes, &links.iter().map(Link::constraint).collect::<Vec<_>>()).members()
+}
+
+/// The least-squares positions. The first node of each component stays at 0.
+pub(super) fn positions(nodes: usize, links: &[Link]) -> Vec<[f64; 2]> {
+    solve(nodes, &links.iter().map(Link::constraint).collect::<Vec<_>>())
+}
+
+/// All trusted links. The nodes are the frames, and after them the means of groups of frames.
+pub(super) struct Path {
+    pub frames: usize,
+    pub nodes: usize,
+    pub links: Vec<Link>,
+    /// Each frame's most precise link, or else its best match that is not trusted.
+    pub best: Vec<Option<Offset>>,
+}
+
+impl Path {
+    pub fn new(frames: usize, links: Vec<Link>) -> Self {
+        let mut path = Self { frames, nodes: frames, links: Vec::new(), best: vec![None; frames] };
+        links.into_iter().for_each(|link| path.add(link));
+        path
+    }
+
+    pub fn add(&mut self, link: Link) {
+        for frame in [link.from, link.to].into_iter().filter(|&node| node < self.frames) {
+            if self.best[frame].is_none_or(|best| link.offset.error < best.error) {
+                self.best[frame] = Some(link.offset);
+            }
+        }
+        self.links.push(link);
+    }
+
+    /// The frames that the links join, each group in order.
+    pub fn components(&self) -> Vec<Vec<usize>> {
+        let mut components = components(self.nodes, &self.links);
+        components.iter_mut().for_each(|members| members.retain(|&node| node < self.frames));
+        components
+    }
+
+    /// Each frame's position. What no link joins lies as near as it can to its neighbours in time.
+    pub fn positions(&self) -> Vec<[f64; 2]> {
+        let mut constraints: Vec<_> = self.links.iter().map(Link::constraint).collect();
+        let component = forest(self.nodes, &constraints).component;
+        let breaks = (1..self.frames).filter(|&frame| component[frame - 1] != component[frame]);
+        constraints.extend(breaks.map(|to| Constraint { from: to - 1, to, offset: [0.0; 2], weight: CONTINUITY }));
+        let mut positions = solve(self.nodes, &constraints);
+        positions.truncate(self.frames);
+        positions
+    }
+}
+
+/// Takes the noise out of a path, as far as its steps are smaller than its errors.
+///
+/// This is the Kalman smoother of a random walk with a steady drift, written as least squares. The walk's variance is
+/// what is left of the steps' own once the errors are taken away, so a sample that really shakes is left as it is.
+pub(super) fn smoothed(measured: &[[f64; 2]], errors: &[f64]) -> Vec<[f64; 2]> {
+    let count = measured.len();
+    let steps: Vec<[f64; 2]> =
+        measured.windows(2).map(|pair| [0, 1].map(|axis| pair[1][axis] - pair[0][axis])).collect();
+    let usual = [0, 1].map(|axis| percentile(steps.iter().map(|step| step[axis]), 50).unwrap_or(0.0));
+    let surprise = |step: &[f64; 2]| (step[0] - usual[0]).powi(2) + (step[1] - usual[1]).powi(2);
+    // The median of a squared distance in two dimensions is 2 ln 2 times the variance on each axis.
+    let variance = percentile(steps.iter().map(surprise), 50).unwrap_or(0.0) / (2.0 * 2f64.ln());
+    let noise = percentile(errors.iter().map(|error| error * error), 50).unwrap_or(0.0);
+    let walk = (variance - 2.0 * noise).max(noise / 2.0);
+
+    // The node 0 is the origin, and the frames follow.
+    let measurements = (0..count).map(|frame| Constraint {
+        from: 0,
+        to: frame + 1,
+        offset: measured[frame],
+        weight: errors[frame].powi(-2),
+    });
+    let ordinary = (1..count).filter(|&frame| surprise(&steps[frame - 1]) < JUMP * JUMP * variance);
+    let walks = ordinary.map(|frame| Constraint { from: frame, to: frame + 1, offset: usual, weight: 1.0 / walk });
+    solve(count + 1, &measurements.chain(walks).collect::<Vec<_>>()).split_off(1)
+}
