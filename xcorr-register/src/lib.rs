@@ -5,6 +5,7 @@
 //! and a finished image is a [`Stack`] too.
 
 mod arrangement;
+mod drift;
 mod job;
 mod picture;
 mod render;
@@ -13,6 +14,7 @@ mod stack;
 mod tiles;
 
 pub use crate::arrangement::{Arrangement, Arranger};
+pub use crate::drift::{Drift, DriftTracker};
 pub use crate::render::*;
 pub use crate::series::{Pose, Series};
 pub use crate::stack::*;

@@ -1,0 +1,197 @@
+//! What the drift job found, and what it has to tell its user.
+
+use xcorr_core::internal::mosaic::{Evidence, percentile};
+use xcorr_core::{Error, Result, Status};
+
+use super::detail::BAND;
+use super::frames::{Frames, common_shape};
+use super::means::PRECISE;
+use super::path::{Path, smoothed};
+use super::survey::Method;
+use crate::render::{Warp, Warped};
+use crate::series::{Pose, Series};
+
+/// A frame whose standard error is larger, in pixels, is weak.
+const MOST_ERROR: f64 = 0.4;
+/// A shift that is this near to whole pixels is applied as such, which leaves the pixels' values as they are.
+const WHOLE: f64 = 0.02;
+
+/// The result of a [`DriftTracker`](crate::DriftTracker).
+#[derive(Clone, Debug)]
+pub struct Drift {
+    poses: Vec<Pose>,
+    shape: (usize, usize),
+    summary: Vec<String>,
+    warnings: Vec<String>,
+}
+
+impl Drift {
+    pub(super) fn new(frames: &Frames<'_>, method: &Method, path: &Path) -> Self {
+        let mut drift =
+            Self { poses: poses(frames, method, path), shape: frames.shape, summary: Vec::new(), warnings: Vec::new() };
+        drift.describe_method(frames, method, path);
+        drift.describe_findings(method, path);
+        drift
+    }
+
+    /// For each frame, the (dy, dx) such that its pixel (y, x) lies at (y + dy, x + dx) in the first frame that is ok.
+    pub fn poses(&self) -> &[Pose] {
+        &self.poses
+    }
+
+    /// A few lines on what the job chose and what it found.
+    pub fn summary(&self) -> String {
+        self.summary.join("\n")
+    }
+
+    /// What the job could not do, apart from reading frames: a line for each kind of trouble.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
+    /// The frames moved back: those that were measured, or any others of their number and size.
+    ///
+    /// With `trim`, it is only the part that all frames cover, and fails if there is none.
+    pub fn correct<'a>(&self, series: &'a Series<'a>, trim: bool) -> Result<Warped<'a>> {
+        let (count, shape @ (rows, cols)) = (self.poses.len(), self.shape);
+        let (other_count, other) = (series.len(), common_shape(series)?);
+        if (other_count, other) != (count, shape) {
+            let measured = format!("the drift was measured on {count} frames of {rows} x {cols}");
+            return Err(Error::Layout(format!("{measured}, but these are {other_count} of {} x {}", other.0, other.1)));
+        }
+        let snapped = |shift: f64| if (shift - shift.round()).abs() < WHOLE { shift.round() } else { shift };
+        let shifts: Vec<[f64; 2]> = self.poses.iter().map(|pose| [pose.shift.0, pose.shift.1].map(snapped)).collect();
+        let [(top, height), (left, width)] = [(0, rows), (1, cols)].map(|(axis, side)| {
+            let (least, most) = extent(shifts.iter().map(|shift| shift[axis]));
+            if trim { (most.ceil(), side as f64 + least.floor() - most.ceil()) } else { (0.0, side as f64) }
+        });
+        if height.min(width) < 1.0 {
+            return Err(Error::Layout("the sample drifts by more than a frame, so --trim would leave nothing".into()));
+        }
+        let mut description = series.joined(false)?;
+        description.shape = (height as usize, width as usize);
+        Ok(Warped::new(series, shifts.iter().map(|[dy, dx]| Warp::Shift([top - dy, left - dx])).collect(), description))
+    }
+
+    fn describe_method(&mut self, frames: &Frames<'_>, method: &Method, path: &Path) {
+        let ((rows, cols), bin, [down, across]) =
+            (frames.shape, method.bin, method.search.radius.map(|radius| radius * method.bin));
+        self.summary
+            .push(format!("{} frames of {rows} x {cols} pixels, searched with --radius {down},{across}", frames.len()));
+        self.summary.extend(frames.series.describe_pictures());
+        let own_filters = frames.has_own_filters();
+        let steps = [
+            Some(if own_filters { "filtered as given".into() } else { "cleared of hot pixels".into() }),
+            method.pattern.is_some().then(|| "freed of a pattern that stays with the camera".into()),
+            (bin > 1).then(|| format!("binned {bin} x {bin}")),
+            (!own_filters).then(|| format!("filtered with {BAND}")),
+        ];
+        self.summary.push(format!("the frames were {}", Vec::from_iter(steps.into_iter().flatten()).join(", ")));
+
+        let between_frames = path.links.iter().filter(|link| link.from.max(link.to) < path.frames);
+        if let Some(longest) = between_frames.map(|link| link.to - link.from).max() {
+            self.summary.push(format!("they were matched with each other, up to {longest} frame(s) apart"));
+        }
+        let is_dim = |frame: &usize| {
+            path.best[*frame].is_some_and(|best| best.is_against_mean && best.evidence == Evidence::Strong)
+        };
+        if let dim @ 1.. = (0..path.frames).filter(is_dim).count() {
+            self.summary.push(format!("{dim} dim frame(s) were matched with the mean of the frames around them"));
+        }
+
+        if let Some([down, across]) = method.search.across_stripes {
+            let direction = match (down == 0.0, across == 0.0) {
+                (true, _) => "y, so dy is 0".into(),
+                (_, true) => "x, so dx is 0".into(),
+                _ => format!("the direction ({:.2}, {:.2}), so only the shift across that is measured", -across, down),
+            };
+            self.warnings.push(format!("the picture does not change along {direction}"));
+        }
+        if method.is_periodic {
+            let limit = down.max(across);
+            self.warnings.push(format!(
+                "the sample repeats itself, so a jump of more than {limit} pixels would be taken for a shorter one"
+            ));
+        }
+    }
+
+    fn describe_findings(&mut self, method: &Method, path: &Path) {
+        let with_status = |status| {
+            (0..self.poses.len()).filter(|&frame| self.poses[frame].status == Some(status)).collect::<Vec<_>>()
+        };
+        let (ok, weak, count) = (with_status(Status::Ok), with_status(Status::Weak), self.poses.len());
+        if let Some(error) = percentile(ok.iter().filter_map(|&frame| Some(path.best[frame]?.error)), 50) {
+            let span = |shift: fn(&Pose) -> f64| extent(ok.iter().map(|&frame| shift(&self.poses[frame])));
+            let ((top, bottom), (left, right)) = (span(|pose| pose.shift.0), span(|pose| pose.shift.1));
+            self.summary.push(format!(
+                "{} frames are ok, each matched to about {:.2} pixels; dy runs from {top:.1} to {bottom:.1}, and dx from {left:.1} to {right:.1}",
+                ok.len(),
+                error * method.bin as f64
+            ));
+        }
+        if let Some(&first) = weak.first() {
+            let cause = &self.poses[first].message;
+            self.warnings
+                .push(format!("{} of {count} frames are weak, the first being frame {first}: {cause}", weak.len()));
+        }
+        if ok.is_empty() {
+            self.warnings.push(
+                "no frame is ok. Try a larger --radius, another --channel, or a --filter that suits the sample".into(),
+            );
+        }
+    }
+}
+
+/// Only the largest group of frames that links join can be ok, as nothing says where the others lie in it.
+fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Pose> {
+    let (bin, mut positions, components) = (method.bin as f64, path.positions(), path.components());
+    let error = |frame: usize| path.best[frame].map_or(f64::INFINITY, |best| best.error * bin);
+    let main = components
+        .iter()
+        .rev()
+        .max_by_key(|members| members.len())
+        .filter(|members| members.len() > 1)
+        .map_or(&[][..], Vec::as_slice);
+    if percentile(main.iter().map(|&frame| error(frame)), 50).is_some_and(|error| error > PRECISE) {
+        let (measured, errors): (Vec<_>, Vec<_>) =
+            main.iter().map(|&frame| (positions[frame], error(frame) / bin)).unzip();
+        main.iter().zip(smoothed(&measured, &errors)).for_each(|(&frame, smooth)| positions[frame] = smooth);
+    }
+    let mut is_joined = vec![false; path.frames];
+    components.iter().filter(|members| members.len() > 1).flatten().for_each(|&frame| is_joined[frame] = true);
+
+    let pose = |frame: usize| {
+        let (score, least_score) = (path.best[frame].map(|best| best.score), frames.options.given().min_score);
+        let doubt = if !is_joined[frame] {
+            Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
+        } else if main.binary_search(&frame).is_err() {
+            Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
+        } else if error(frame) > MOST_ERROR {
+            Some(format!("its shift is uncertain by about {:.1} pixels", error(frame)))
+        } else {
+            score
+                .zip(least_score)
+                .filter(|(score, least)| score < least)
+                .map(|_| "it scores less than --min-score".into())
+        };
+        let (status, score, message) = match (frames.failure(frame), doubt) {
+            (Some(cause), _) => (None, None, cause),
+            (None, Some(doubt)) => (Some(Status::Weak), score, doubt),
+            (None, None) => (Some(Status::Ok), score, String::new()),
+        };
+        Pose { angle: 0.0, shift: (0.0, 0.0), score, status, message }
+    };
+    let mut poses: Vec<Pose> = (0..path.frames).map(pose).collect();
+    let first_ok = poses.iter().position(|pose| pose.status == Some(Status::Ok));
+    let origin = positions[first_ok.or(main.first().copied()).unwrap_or(0)];
+    for (pose, [y, x]) in poses.iter_mut().zip(positions) {
+        // Adding 0 turns -0 into 0.
+        pose.shift = ((y - origin[0]) * bin + 0.0, (x - origin[1]) * bin + 0.0);
+    }
+    poses
+}
+
+/// The least and the greatest value.
+fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), value| (least.min(value), most.max(value)))
+}
