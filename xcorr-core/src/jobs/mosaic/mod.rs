@@ -37,7 +37,7 @@ use crate::options::Options;
 pub(crate) mod shared {
     pub use super::evidence::{Chance, Evidence, Match};
     pub use super::graph::{Forest, on_loops};
-    pub use super::least_squares::{Constraint, forest, robust_fit, solve};
+    pub use super::least_squares::{Constraint, NormalEquations, forest, reweighted, robust_fit, solve};
     pub use super::statistics::percentile;
 }
 
