@@ -14,7 +14,7 @@ pub enum Status {
     Ok,
     /// Every score in the region is 0 by definition. The position is the region's first cell.
     Flat,
-    /// The score is below [`Options::min_score`].
+    /// The score is below [`Options::min_score`], or a job has found that it proves too little.
     Weak,
     /// The position disagrees with those of the neighbouring blocks of a grid, or the other links of a mosaic.
     Outlier,

@@ -75,6 +75,9 @@ impl Row for PeakRow<'_> {
             (Column::Image, Subject::Pair { labels, .. } | Subject::Link { labels, .. }) => labels[0],
             (Column::Template, Subject::Pair { labels, .. } | Subject::Link { labels, .. }) => labels[1],
             (Column::Status, _) => self.answer.map_or("error", |peak| peak.status.as_str()),
+            (Column::Message, Subject::Block { block, .. }) if block.has_few_valid_pixels => {
+                "too few of the block's pixels are valid in both images"
+            }
             (Column::Message, _) => self.answer.err().unwrap_or_default(),
             _ => "",
         }

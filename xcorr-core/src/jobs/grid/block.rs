@@ -18,12 +18,15 @@ pub struct Block {
     pub centre: (f64, f64),
     /// The match, in the fixed image's coordinates. A flat block stays where it was expected.
     pub peak: Result<Peak>,
+    /// Whether so few pixels are valid in both images at the peak that it is weak, whatever its score. That is under a
+    /// quarter of the block, and under 1024.
+    pub has_few_valid_pixels: bool,
 }
 
 impl Block {
     pub(super) fn new(layout: &GridLayout, index: usize, peak: Result<Peak>) -> Self {
         let (top, left) = layout.corner(index);
-        Self { index, top, left, centre: layout.centre(index), peak }
+        Self { index, top, left, centre: layout.centre(index), peak, has_few_valid_pixels: false }
     }
 
     /// The (dy, dx) of one of this block's peaks, to a fraction of a pixel if that was asked for.

@@ -17,6 +17,8 @@ const PANEL_PIXELS: (usize, usize) = (2048, 4096);
 const PANEL_BLOCKS: usize = 256;
 /// What a pixel of either image takes at most, with its masked and filtered copies.
 const BYTES_PER_PIXEL: usize = 16;
+/// A sliver of a block scores high almost anywhere. A quarter of the block is enough, and so are this many pixels.
+const ENOUGH_VALID_PIXELS: usize = 1024;
 
 /// What all panels of a grid have in common.
 pub(super) struct Job<'a> {
@@ -31,6 +33,20 @@ pub(super) struct Job<'a> {
 pub(super) struct Excerpts<'a> {
     pub fixed: Excerpt<'a>,
     pub moving: Excerpt<'a>,
+}
+
+impl Excerpts<'_> {
+    /// Whether too few pixels are valid in both images, with a block of the moving one at its peak.
+    fn have_few_valid_pixels(&self, block: Rect, peak: &Peak) -> bool {
+        let Self { fixed, moving } = self;
+        if !fixed.input.has_holes() && !moving.input.has_holes() {
+            return false;
+        }
+        let overlap = Rect { top: peak.top, left: peak.left, ..block }.intersect(fixed.rect).relative_to(fixed.rect);
+        let moved = moving.rect.shifted(peak.top - block.top, peak.left - block.left).relative_to(fixed.rect);
+        let valid = fixed.input.count_valid_in_both(overlap, &moving.input, (moved.top, moved.left));
+        valid < ENOUGH_VALID_PIXELS.min(block.area() / 4)
+    }
 }
 
 impl<'a> Job<'a> {
@@ -103,11 +119,17 @@ impl<'a> Job<'a> {
     }
 
     /// A block with a peak that was found in the part `within` of the fixed image.
-    pub fn placed(&self, index: usize, peak: Peak, within: Rect) -> Block {
-        match peak.status {
-            Status::Flat => self.flat(index),
-            _ => Block::new(&self.layout, index, Ok(peak.moved(within.top, within.left))),
+    pub fn placed(&self, index: usize, peak: Peak, within: Rect, excerpts: &Excerpts<'_>) -> Block {
+        if peak.status == Status::Flat {
+            return self.flat(index);
         }
+        let mut peak = peak.moved(within.top, within.left);
+        let has_few_valid_pixels = excerpts.have_few_valid_pixels(self.layout.rect(index), &peak);
+        if has_few_valid_pixels {
+            peak.status = Status::Weak;
+            peak.lesser.iter_mut().for_each(|lesser| lesser.status = Status::Weak);
+        }
+        Block { has_few_valid_pixels, ..Block::new(&self.layout, index, Ok(peak)) }
     }
 
     /// A block with nothing to match, at its expected place.

@@ -70,10 +70,10 @@ impl Job<'_> {
                 match self.pair(index, excerpts, &worker.matcher) {
                     None => worker.put([self.flat(index)]),
                     Some(pair) if pair.search.min_overlap.is_none() => inner.push(pair),
-                    Some(pair) => self.answer_pairs(&self.options_for(&pair.search), &[pair], worker),
+                    Some(pair) => self.answer_pairs(&self.options_for(&pair.search), &[pair], excerpts, worker),
                 }
             }
-            self.answer_pairs(self.options, &inner, worker);
+            self.answer_pairs(self.options, &inner, excerpts, worker);
         }
     }
 
@@ -84,7 +84,13 @@ impl Job<'_> {
         Some(BlockPair { index, search, area: excerpts.fixed.part(search.area, matcher.cpu)?, block })
     }
 
-    fn answer_pairs(&self, options: &Options, pairs: &[BlockPair<'_>], worker: &Worker<'_, Block>) {
+    fn answer_pairs(
+        &self,
+        options: &Options,
+        pairs: &[BlockPair<'_>],
+        excerpts: &Excerpts<'_>,
+        worker: &Worker<'_, Block>,
+    ) {
         let matcher = GroupMatcher { options, ..worker.matcher };
         let blocks: Vec<[&Input<'_>; 1]> = pairs.iter().map(|pair| [&pair.block]).collect();
         let peaks: Vec<OnceLock<_>> = pairs.iter().map(|_| OnceLock::new()).collect();
@@ -94,7 +100,7 @@ impl Job<'_> {
         let tasks: Vec<_> = tasks.zip(peaks.chunks(1)).collect();
         let failure = catch_out_of_memory(|| matcher.answer_tasks(&tasks));
         worker.put(std::iter::zip(pairs, peaks).map(|(pair, peak)| match peak.into_inner() {
-            Some(Ok(peak)) => self.placed(pair.index, peak, pair.search.area),
+            Some(Ok(peak)) => self.placed(pair.index, peak, pair.search.area, excerpts),
             Some(undecided) => Block::new(&self.layout, pair.index, undecided),
             None => Block::new(&self.layout, pair.index, Err(failure.expect_err("the CPU answers all else").into())),
         }));

@@ -95,6 +95,6 @@ impl Job<'_> {
         let templates = [&block];
         let task = Task::new(image, &templates, search.region_within(within), options, matcher.parallelism);
         let found = sums.candidates(&task, (within.top - fixed.rect.top, within.left - fixed.rect.left))?;
-        Some(self.placed(index, answer(matcher.cpu, task, found).ok()?, within))
+        Some(self.placed(index, answer(matcher.cpu, task, found).ok()?, within, excerpts))
     }
 }
