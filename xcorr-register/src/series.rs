@@ -142,6 +142,27 @@ impl<'a> Series<'a> {
         Ok(binned(preprocess(self.picture(index, rows, cols)?, options)?.pixels(), bin))
     }
 
+    /// The levels of a member's pyramid that reduce its rows and columns by a power of two, and nothing else. Each is
+    /// given with that factor, as a series of one. A mask has no such levels.
+    pub(crate) fn pyramid(&self, index: usize) -> Vec<(usize, Series<'_>)> {
+        let Some(stack) = self.stack(index).ok().filter(|_| self.masks.is_none()) else { return Vec::new() };
+        let (full, axes) = (stack.description(), |of: &Description| (of.times, of.depths, of.channels));
+        let levels = (1..usize::BITS as usize).map_while(|level| stack.reduced(level)).filter_map(|level| {
+            let shape = level.description().shape;
+            let is_by = |bin: usize| {
+                [(full.shape.0, shape.0), (full.shape.1, shape.1)]
+                    .iter()
+                    .all(|&(full, own)| (full / bin..=full.div_ceil(bin)).contains(&own))
+            };
+            let bin = (1..usize::BITS).map(|power| 1 << power).find(|&bin| is_by(bin))?;
+            (axes(level.description()) == axes(full) && level.reads_parts()).then(|| {
+                let (stacks, members) = (vec![Tile::new("", level)], vec![(0, self.members[index].1)]);
+                (bin, Series { stacks, members, axis: self.axis, channel: self.channel, masks: None })
+            })
+        });
+        levels.collect()
+    }
+
     /// The stack that holds a member, or why it could not be opened.
     pub(crate) fn stack(&self, index: usize) -> Result<&dyn Stack, &str> {
         self.stacks[self.members[index].0].stack()

@@ -35,6 +35,11 @@ pub trait Stack: Sync {
         true
     }
 
+    /// The same image at a level of its pyramid, if it has that. Level 1 is the largest reduced one.
+    fn reduced(&self, _level: usize) -> Option<Box<dyn Stack + Send + '_>> {
+        None
+    }
+
     /// The brightness of a rectangle of a colour stack, in any pixel type. The plane's channel does not count.
     ///
     /// It reads the three channels in turn. A stack that has them side by side can do better.
@@ -62,6 +67,10 @@ macro_rules! stack_through {
 
             fn reads_parts(&self) -> bool {
                 (**self).reads_parts()
+            }
+
+            fn reduced(&self, level: usize) -> Option<Box<dyn Stack + Send + '_>> {
+                (**self).reduced(level)
             }
 
             fn read_blended(&self, plane: Plane, rows: Range<usize>, cols: Range<usize>) -> Result<Image<'_>, BoxError> {
