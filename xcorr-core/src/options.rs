@@ -81,6 +81,7 @@ pub struct Given<'a> {
     pub radius: Option<(usize, usize)>,
     pub filters: &'a [Filter],
     pub min_score: Option<f64>,
+    pub mask_close: usize,
 }
 
 impl Default for Options {
@@ -214,10 +215,10 @@ impl Options {
         Self { border_warning, ..self }
     }
 
-    /// The radius, filters and minimum score that were set, for a job that chooses the others itself.
+    /// The radius, filters, minimum score and closing that were set, for a job that chooses the others itself.
     #[doc(hidden)]
     pub fn given(&self) -> Given<'_> {
-        Given { radius: self.radius, filters: &self.filters, min_score: self.min_score }
+        Given { radius: self.radius, filters: &self.filters, min_score: self.min_score, mask_close: self.mask_close }
     }
 
     /// The angles to try, if any.

@@ -1,0 +1,82 @@
+//! From coarse to fine: which grids are matched, and when to stop.
+//!
+//! Each round halves the bins, and takes the smallest blocks that match clearly. The last is repeated on its own result,
+//! so that its blocks are compared with a fixed section that is already warped as they are.
+
+use xcorr_core::Result;
+
+use super::blocks::{Grid, Sizes};
+use super::model::Model;
+use super::rotation::{search, thumbnail_bin};
+use super::section::Section;
+use super::transform::Transform;
+use super::verdicts::Round;
+use crate::job::Job;
+
+/// The sides of blocks, in bins. Copies of one section match with the first, and true neighbours need more.
+const SIDES: [usize; 5] = [32, 48, 64, 96, 128];
+/// The search radius in bins. The first has to cover a scale of 5% across the section.
+const FIRST_RADIUS: usize = 14;
+const RADIUS: usize = 8;
+/// Blocks are large enough at this [`Round::clarity`].
+const ENOUGH_CLARITY: f64 = 0.85;
+/// Finer bins are of no use if they keep less than this of the trusted share. The sections share no such detail.
+const LEAST_KEPT_SHARE: f64 = 0.5;
+/// The first round is repeated while its trusted blocks multiply by this, as they do along a strip.
+const GROWTH: f64 = 1.1;
+
+/// The last round, or `None` if the sections do not match.
+pub(super) fn align(job: &mut Job<'_>, fixed: &Section<'_>, moving: &Section<'_>) -> Result<Option<Round>> {
+    let sections = [fixed, moving];
+    search(job, sections, |job, start| {
+        refine(job, sections, &Transform::without_field(Model::Rigid, start, fixed.frames(moving)))
+    })
+}
+
+fn refine(job: &mut Job<'_>, sections: [&Section<'_>; 2], start: &Transform) -> Result<Option<Round>> {
+    let first_bin = (thumbnail_bin(sections) / 2).max(1);
+    let sizes = Sizes { bin: first_bin, side: SIDES[0], radius: FIRST_RADIUS, is_exact: false };
+    let Some(mut last) = with_smallest_blocks(job, sections, start, sizes)? else { return Ok(None) };
+    while last.share < 1.0 / GROWTH
+        && let Some(next) = run(job, sections, &last.transform, last.sizes)?
+        && next.pairs().len() as f64 > GROWTH * last.pairs().len() as f64
+    {
+        last = next;
+    }
+
+    while last.sizes.bin > 1 {
+        let sizes = Sizes { bin: last.sizes.bin / 2, side: last.sizes.side * 2 / 3, radius: RADIUS, is_exact: false };
+        match with_smallest_blocks(job, sections, &last.transform, sizes)? {
+            Some(next) if next.share >= LEAST_KEPT_SHARE * last.share => last = next,
+            // Unrelated sections may have the same outline, which is all that shows in the coarsest bins.
+            None if last.sizes.bin == first_bin => return Ok(None),
+            _ => break,
+        }
+    }
+    run(job, sections, &last.transform, Sizes { radius: RADIUS, is_exact: true, ..last.sizes })
+}
+
+/// The round with the smallest blocks from `least.side` on that match clearly, or else with the most trusted share.
+fn with_smallest_blocks(
+    job: &mut Job<'_>,
+    sections: [&Section<'_>; 2],
+    transform: &Transform,
+    least: Sizes,
+) -> Result<Option<Round>> {
+    let mut best: Option<Round> = None;
+    for side in SIDES.into_iter().filter(|&side| side >= least.side) {
+        match run(job, sections, transform, Sizes { side, ..least })? {
+            Some(round) if best.as_ref().is_some_and(|best| best.share > round.share) => break,
+            Some(round) if round.clarity >= ENOUGH_CLARITY => return Ok(Some(round)),
+            round => best = round.or(best),
+        }
+    }
+    Ok(best)
+}
+
+fn run(job: &mut Job<'_>, sections: [&Section<'_>; 2], transform: &Transform, sizes: Sizes) -> Result<Option<Round>> {
+    let grid = Grid::new(sections, transform, sizes);
+    let findings = grid.run(job)?;
+    let round = Round::judge(&grid, &findings);
+    Ok(round)
+}
