@@ -34,4 +34,7 @@ pub use crate::pixels::{Picture, Pool};
 pub use crate::settings::ReadSettings;
 pub use crate::stacks::{FileStack, Stacks};
 pub use crate::warning::{Warning, WarningKind};
-pub use crate::write::{ImageOutput, Replacement, WriteError, sync, write_npy, write_plot, write_png, write_tiff};
+pub use crate::write::{
+    ImageOutput, Maker, Replacement, WriteError, check_paths, is_device, sync, write_npy, write_plot, write_png,
+    write_tiff,
+};

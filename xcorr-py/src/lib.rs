@@ -54,6 +54,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<stack::Stack>()?;
     module.add_class::<write::ImageOutput>()?;
     module.add_function(wrap_pyfunction!(grid::grid_outliers, module)?)?;
+    module.add_function(wrap_pyfunction!(write::check_paths, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add_function(wrap_pyfunction!(search_python_packages, module)?)?;
     module.add_function(wrap_pyfunction!(devices, module)?)

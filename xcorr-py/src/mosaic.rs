@@ -252,11 +252,6 @@ impl Fusion {
         })
     }
 
-    #[staticmethod]
-    fn has_written(path: PathBuf) -> bool {
-        xcorr_io::Fusion::has_written(&path)
-    }
-
     /// The array unless the image was written, and the cause of each hole in it.
     fn run<'py>(
         &self,
@@ -279,6 +274,6 @@ impl Fusion {
     }
 }
 
-fn as_paths(paths: &[PathBuf]) -> Vec<&Path> {
+pub fn as_paths(paths: &[PathBuf]) -> Vec<&Path> {
     paths.iter().map(PathBuf::as_path).collect()
 }

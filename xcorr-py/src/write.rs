@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use xcorr_io::{FileError, WriteError};
 
 use crate::errors::{in_python_terms, not_negative};
+use crate::mosaic::as_paths;
 use crate::progress::Reporter;
 use crate::stack::{Stack, raised};
 
@@ -19,8 +20,7 @@ pub struct ImageOutput(pub xcorr_io::ImageOutput);
 impl ImageOutput {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, force: bool, inputs: Vec<PathBuf>) -> PyResult<Self> {
-        let inputs: Vec<_> = inputs.iter().map(PathBuf::as_path).collect();
-        py.detach(|| xcorr_io::ImageOutput::claim(&path, force, &inputs)).map(Self).map_err(unwritable)
+        py.detach(|| xcorr_io::ImageOutput::claim(&path, force, &as_paths(&inputs))).map(Self).map_err(unwritable)
     }
 
     fn write(&self, stack: &Stack, workers: Option<i64>, report: Bound<'_, PyAny>) -> PyResult<()> {
@@ -48,6 +48,16 @@ impl ImageOutput {
             WriteError::Cancelled => PyKeyboardInterrupt::new_err(()),
         })
     }
+}
+
+/// Refuses outputs that have no folder, that would replace an input, or that are named twice.
+#[pyfunction]
+pub fn check_paths(outputs: Vec<Option<PathBuf>>, inputs: Vec<PathBuf>, force: bool) -> PyResult<()> {
+    let checked = xcorr_io::check_paths(&outputs.iter().collect::<Vec<_>>(), &as_paths(&inputs), force);
+    checked.map_err(|error| match error.kind() {
+        io::ErrorKind::InvalidInput => PyValueError::new_err(error.to_string()),
+        kind => io::Error::new(kind, in_python_terms(&error)).into(),
+    })
 }
 
 /// The `OSError` of the system's error, such as `FileExistsError`, or else a `ValueError`.

@@ -79,9 +79,9 @@ def test_bad_arguments_are_named(tiles, layout):
         ((tiles, STAGE * np.nan), {}, ValueError, "position"),
         ((tiles, STAGE), {"peaks": 2}, TypeError, "no keyword 'peaks'"),
         ((layout, STAGE), {}, TypeError, "its own positions"),
-        ((layout,), {"save_positions": layout}, ValueError, "would overwrite"),
-        ((layout,), {"save_positions": layout.parent / "tile 3.tif"}, ValueError, "would overwrite"),
-        ((layout,), {"save_positions": layout.parent / "new" / "out.txt"}, FileNotFoundError, "no folder"),
+        ((layout,), {"save_positions": layout}, ValueError, "is an input"),
+        ((layout,), {"save_positions": layout.parent / "tile 3.tif"}, ValueError, "is an input"),
+        ((layout,), {"save_positions": layout.parent / "new" / "out.txt"}, FileNotFoundError, "folder does not exist"),
         (([np.ones((9, 9, 3))] * 9, STAGE), {}, ValueError, "the tile must have 2 dimensions"),
         (("missing.csv",), {}, OSError, "missing.csv"),
     ]:

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use xcorr_io::is_device;
 
 use super::job::Job;
 use super::locked_file::{LockedFile, cannot_write};
@@ -97,38 +98,4 @@ impl Destination {
         stream.append(rows);
         stream.finish()
     }
-}
-
-fn is_device(path: &Path) -> bool {
-    // These may lead to a regular file, but are no place for a job file.
-    let is_descriptor = ["/dev/fd", "/dev/stdout", "/dev/stderr", "/proc"].iter().any(|name| path.starts_with(name));
-    is_descriptor || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
-}
-
-/// Fails early for an output that has no folder, that would overwrite an input, or that is named twice.
-///
-/// Plots, positions and surfaces replace what has their name, but a fused image only by `force`.
-pub fn check_paths(outputs: &[&Option<PathBuf>], inputs: &[&Path], force: bool) -> Result<()> {
-    let mut taken = Vec::new();
-    for output in outputs.iter().copied().flatten().filter(|output| !is_device(output)) {
-        let name = output.display();
-        let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        ensure!(folder.is_dir(), "cannot write {name}: its folder does not exist");
-
-        let real = match output.canonicalize() {
-            Ok(real) => {
-                let is_input = inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real));
-                ensure!(!is_input, "{name} is an input, and will not be written over");
-                real
-            }
-            Err(_) => folder.canonicalize().unwrap_or_default().join(output.file_name().unwrap_or_default()),
-        };
-        ensure!(!taken.contains(&real), "{name} is named for two outputs");
-        taken.push(real);
-        ensure!(
-            force || !xcorr_io::Fusion::has_written(output),
-            "{name} is a fused image; give --force to overwrite it"
-        );
-    }
-    Ok(())
 }

@@ -14,7 +14,9 @@ mod row_log;
 mod stored;
 mod stream;
 
-pub use self::destination::{Destination, check_paths};
+pub use xcorr_io::check_paths;
+
+pub use self::destination::Destination;
 pub use self::job::{GridJob, Job};
 pub use self::results::Results;
 pub use self::stored::{StoredItem, StoredRows};

@@ -45,11 +45,6 @@ pub struct Fusion {
 }
 
 impl Fusion {
-    /// Whether there is a fused image under this name.
-    pub fn has_written(path: &Path) -> bool {
-        matches!(Maker::of_result(path), Some(Maker::Fusion))
-    }
-
     /// Refuses tiles that could not be fused wherever they lie.
     ///
     /// A layout has all its tiles fused. Without one, the job may yet leave out an odd image, so one that fits is enough.

@@ -1,4 +1,4 @@
-//! How a written image names its maker, by which a later job tells fused images and plots from tiles.
+//! How a written image names its maker, by which a later job tells the results of earlier runs from its input.
 
 use std::fs::File;
 use std::io::Read;
@@ -9,30 +9,38 @@ const KEYS: [&str; 3] = ["Creator=\"", "tEXtSoftware\0", "\"software\": \""];
 /// The name stands within this many bytes of the start.
 const HEAD_BYTES: u64 = 8 << 10;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Maker {
-    /// Of any other image, which may well be a tile.
+/// What has written an image.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Maker {
+    /// Of any other image, which may well be a tile or a frame.
     Writer,
+    /// `xcorr tiles`.
     Fusion,
+    /// `xcorr drift`.
+    Correction,
+    /// `xcorr align`.
+    Warping,
+    /// The `--plot` of any command.
     Plot,
 }
 
 impl Maker {
     fn name(self) -> &'static str {
-        match self {
-            Self::Writer => "xcorr",
-            Self::Fusion => "xcorr tiles",
-            Self::Plot => "xcorr plot",
-        }
+        ["xcorr", "xcorr tiles", "xcorr drift", "xcorr align", "xcorr plot"][self as usize]
+    }
+
+    /// What a message calls its image.
+    pub(crate) fn product(self) -> &'static str {
+        ["an image", "a fused image", "a corrected movie", "a warped image", "a plot"][self as usize]
     }
 
     /// The name and the version.
-    pub fn software(self) -> String {
+    pub(crate) fn software(self) -> String {
         format!("{} {}", self.name(), env!("CARGO_PKG_VERSION"))
     }
 
-    /// The maker of a fused image or a plot, of any version. Other files have none.
-    pub fn of_result(path: &Path) -> Option<Self> {
+    /// The maker of a job's image or a plot, of any version. Other files have none.
+    pub(crate) fn of_result(path: &Path) -> Option<Self> {
         let path = if path.is_dir() { path.join(".zattrs") } else { path.to_owned() };
         // Opening a named pipe would wait for a writer.
         let file = path.is_file().then(|| File::open(path))?.ok()?;
@@ -40,6 +48,6 @@ impl Maker {
         file.take(HEAD_BYTES).read_to_end(&mut head).ok()?;
         let head = String::from_utf8_lossy(&head);
         let is_named = |maker: &Self| KEYS.iter().any(|key| head.contains(&format!("{key}{} ", maker.name())));
-        [Self::Fusion, Self::Plot].into_iter().find(is_named)
+        [Self::Fusion, Self::Correction, Self::Warping, Self::Plot].into_iter().find(is_named)
     }
 }

@@ -7,6 +7,7 @@
 
 mod arrays;
 mod maker;
+mod names;
 mod output;
 mod pieces;
 mod png;
@@ -19,7 +20,8 @@ mod tiling;
 mod zarr;
 
 pub use self::arrays::{write_npy, write_plot, write_png, write_tiff};
-pub(crate) use self::maker::Maker;
+pub use self::maker::Maker;
+pub use self::names::{check_paths, is_device};
 pub use self::output::ImageOutput;
 pub use self::pieces::WriteError;
 pub use self::replace::{Replacement, sync};

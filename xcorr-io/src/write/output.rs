@@ -75,7 +75,9 @@ impl ImageOutput {
         claim().map_err(|cause: Cause| cause.in_file(path))
     }
 
-    pub(crate) fn made_by(&self, maker: Maker) -> Self {
+    /// The same name, for an image that says which job has made it.
+    #[must_use]
+    pub fn made_by(&self, maker: Maker) -> Self {
         Self { maker, ..self.clone() }
     }
 

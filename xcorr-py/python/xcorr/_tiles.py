@@ -137,8 +137,7 @@ def tiles(
         raise TypeError("save_positions needs a path, such as that of a layout file, which names the tiles' files")
     else:
         native, ids = open_collection(layout, positions, axes, options)
-    if save_positions is not None:
-        _check_output(save_positions, [*native.files(), *_file_of(flat_field)], fused, force)
+    _native.check_paths([save_positions, fused], [*native.files(), *_file_of(flat_field)], force)
 
     fuser = _Fuser(native, flat_field, options)
     with Warnings() as warnings:
@@ -193,19 +192,6 @@ def _open_path(
         raise TypeError("files name their own axes; give axes only with a collection of arrays")
     native = _native.Tiles.open(path, options.get("channel"), options.get("level"), _file_of(flat_field))
     return native, np.array(native.names(), dtype=object)
-
-
-def _check_output(output: Path, inputs: Sequence[Path], fused: Path | None, force: bool) -> None:
-    """Refuses before the work what would fail, or would destroy an input, after it."""
-    folder = os.path.dirname(os.path.abspath(output))
-    if not os.path.isdir(folder):
-        raise FileNotFoundError(f"cannot save the positions, as there is no folder {folder}")
-    if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
-        raise ValueError(f"save_positions would overwrite {os.fspath(output)}, which is an input")
-    if fused is not None and os.path.realpath(fused) == os.path.realpath(output):
-        raise ValueError(f"{os.fspath(output)} is named for two outputs")
-    if not force and _native.Fusion.has_written(output):
-        raise FileExistsError(f"{os.fspath(output)} is a fused image; give force=True to overwrite it")
 
 
 def _as_mosaic(findings: "_native.Findings", ids: NDArray[Any]) -> Mosaic:
