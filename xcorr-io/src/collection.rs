@@ -9,7 +9,8 @@ use xcorr_core::{BoxError, Image, Source};
 use xcorr_resources::lock;
 
 use crate::error::{FileError, cause};
-use crate::folder::{Folder, number_of};
+use crate::folder::{Folder, natural_key, number_of};
+use crate::formats::is_image;
 use crate::image_file::ImageFile;
 use crate::input::Input;
 use crate::pixels::{Picture, Pool};
@@ -125,6 +126,17 @@ impl Collection {
         }
     }
 
+    /// The places of all images: pages as they are stored, and files in natural order.
+    pub(crate) fn places_in_order(&self) -> Vec<usize> {
+        let files = match &self.members {
+            Members::Pages(file) => return (0..if file.is_single() { 1 } else { file.page_count() }).collect(),
+            Members::Files { folder, .. } => &folder.files,
+        };
+        let mut places: Vec<usize> = (0..files.len()).filter(|&place| is_image(&files[place])).collect();
+        places.sort_by_cached_key(|&place| natural_key(&files[place]));
+        places
+    }
+
     /// Gives a place to a file that is not listed. It may be in a subfolder, or missing, which fails its pairs.
     pub(crate) fn add_unlisted(&mut self, name: &str) -> usize {
         let Members::Files { folder, unlisted, unlisted_places, .. } = &mut self.members else { return usize::MAX };
@@ -173,7 +185,7 @@ impl Collection {
     }
 
     /// The file of a place, and its page unless the place stands for the whole file.
-    fn locate(&self, place: usize) -> (&Path, Option<usize>) {
+    pub(crate) fn locate(&self, place: usize) -> (&Path, Option<usize>) {
         match &self.members {
             Members::Pages(_) => (&self.name, Some(place)),
             Members::Files { folder, unlisted, .. } => {

@@ -21,6 +21,8 @@ pub enum WarningKind {
     ChannelChoseNothing,
     /// A layout was written in Fiji's form, which has no way to name a page.
     PagesInFiji,
+    /// The series of one file were taken for frames or sections.
+    JoinedSeries,
 }
 
 /// A sign that a file may not have been read as its owner meant it.
@@ -83,6 +85,11 @@ impl Warnings {
         let advice = "its tiles are pages of a stack. xcorr reads it back, but Fiji would take their numbers for \
                       series, so save each tile as a file of its own for Fiji";
         self.add(WarningKind::PagesInFiji, path, advice);
+    }
+
+    pub fn joined_series(&self, path: &Path, count: usize) {
+        let what = format!("its {count} series are taken to follow each other, though they may be stage positions");
+        self.add(WarningKind::JoinedSeries, path, &what);
     }
 
     pub fn note_channels(&self, has_several: bool) {

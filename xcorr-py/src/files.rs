@@ -99,6 +99,7 @@ pub fn kind_and_text(warning: &Warning) -> (&'static str, String) {
         WarningKind::MaskHidesNothing => "mask hides nothing",
         WarningKind::ChannelChoseNothing => "channel chose nothing",
         WarningKind::PagesInFiji => "pages in Fiji",
+        WarningKind::JoinedSeries => "joined series",
         _ => "unread data",
     };
     (kind, in_python_terms(warning))

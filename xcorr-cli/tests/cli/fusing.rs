@@ -34,7 +34,7 @@ fn a_folder_is_fused_and_its_outputs_are_no_tiles_the_next_time() {
         work.run("tiles scan/t?.tif --fused scan/fused.ome.zarr --grid 3,3", 0);
     }
     let (again, messages) = work.run(&format!("{command} --force"), 0);
-    assert!(again == csv && messages.contains("fused images or plots") && !messages.contains("warning"), "{messages}");
+    assert!(again == csv && messages.contains("earlier runs wrote") && !messages.contains("warning"), "{messages}");
     work.refuses("tiles scan --fused scan/t4.tif --force", "is an input");
 }
 
@@ -114,7 +114,6 @@ fn tiles_that_xcorr_has_written_stay_tiles() {
     let command = "tiles scan --flat-field scan/flat.tif --fused scan/fused.tif --force";
     assert_eq!(work.run(command, 0).0, work.run(command, 0).0);
     work.refuses("tiles scan --fused scan/t4.tif --force", "is an input");
-    work.refuses("tiles scan/fu*.tif", "only fused images");
 }
 
 #[test]

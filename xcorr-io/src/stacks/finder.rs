@@ -17,7 +17,7 @@ use crate::settings::ReadSettings;
 pub(super) type SeriesOfSet = Arc<[Series]>;
 
 pub(super) struct Finder {
-    stacks: Stacks,
+    pub stacks: Stacks,
     /// Each file's set, and which of its series have planes in that file. The metadata of a set is read only once.
     known: HashMap<Arc<Path>, (SeriesOfSet, Vec<usize>)>,
     uuids: UuidIndex,
@@ -31,6 +31,7 @@ impl Finder {
             entries: Vec::new(),
             names: Vec::new(),
             inputs: Vec::new(),
+            has_several_series: false,
             channel: settings.channel,
             files: Arc::new(OpenFiles::new(settings.level, pool)),
         };

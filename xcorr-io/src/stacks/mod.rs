@@ -32,6 +32,8 @@ pub struct Stacks {
     names: Vec<String>,
     /// Every file that is read, some more than once.
     inputs: Vec<Arc<Path>>,
+    /// Whether any two entries are series of one file, or of one set of files.
+    pub(crate) has_several_series: bool,
     channel: Option<usize>,
     files: Arc<OpenFiles>,
 }
@@ -123,6 +125,13 @@ impl Stacks {
     /// The first warning of each kind about what has been read or written so far.
     pub fn warnings(&self) -> Vec<Warning> {
         self.files.warnings.list()
+    }
+
+    /// The list with no entry but the one at this place.
+    pub(crate) fn only(mut self, place: usize) -> Self {
+        self.inputs.extend(self.entries.iter().map(|entry| Arc::from(entry.file.as_path())));
+        (self.entries, self.names) = (vec![self.entries.swap_remove(place)], vec![self.names.swap_remove(place)]);
+        self
     }
 
     pub(crate) fn warner(&self) -> &Warnings {

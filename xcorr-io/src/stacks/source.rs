@@ -40,7 +40,7 @@ impl Stacks {
             }
             return finder.finish();
         };
-        let except: Vec<PathBuf> = except.iter().filter_map(|path| path.canonicalize().ok()).collect();
+        let except: HashSet<PathBuf> = except.iter().filter_map(|path| path.canonicalize().ok()).collect();
         let is_wanted = |path: &&PathBuf| {
             (formats::has_image_extension(&path.to_string_lossy()) || formats::is_image(path))
                 && (except.is_empty() || !path.canonicalize().is_ok_and(|path| except.contains(&path)))
@@ -99,6 +99,7 @@ fn add_set(finder: &mut Finder, folder: &Path, opened: &Path, set: &SeriesOfSet,
     for (number, series) in set.iter().enumerate().filter(|(_, series)| !finder.is_thumbnail(series)) {
         found.extend(finder.available(series, keeps).map(|series| (number, series)));
     }
+    finder.stacks.has_several_series |= found.len() > 1;
     // A series goes by the name of its first file, with a number only if that file holds others.
     let mut series_in_file = std::collections::HashMap::<&Path, usize>::new();
     for (_, series) in &found {
