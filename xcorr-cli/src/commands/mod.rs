@@ -9,6 +9,7 @@ mod merge;
 mod outliers;
 mod single;
 mod tiles;
+mod watch;
 
 use std::io::Write;
 

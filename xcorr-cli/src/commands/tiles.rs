@@ -3,15 +3,16 @@
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
-use xcorr::{Cancel, Progress, Stack, Stitched, Stitcher, Stitching, Tile};
+use xcorr::{Stack, Stitcher, Stitching, Tile};
 use xcorr_io::results::{Column, Subject};
 use xcorr_io::{Collection, Fusion, Illumination, ImageOutput, Scan, Stacks};
 
 use super::Outcome;
 use super::long_job::Failures;
+use super::watch::{Watch, interrupted};
 use crate::args::TilesArgs;
-use crate::console::{Interruption, ProgressBar, tell, warn};
-use crate::inputs::{FileWarnings, Side, explain, masked_tiles};
+use crate::console::tell;
+use crate::inputs::{Side, explain, masked_tiles};
 use crate::output::{Destination, check_paths};
 use crate::plot;
 use crate::table::Rows;
@@ -34,19 +35,15 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     let matcher = args.engine.matcher()?;
 
     // 2. Place the tiles.
-    let watch = Watch::new(&pictures);
-    let bar = ProgressBar::new(!args.display.no_progress, "pair");
+    let watch = Watch::new(!args.display.no_progress, || pictures.warnings());
     let stitcher = Stitcher::new(&matcher, &tiles).channel(args.reading.settings().channel).measure_on(&pictures);
     let stitcher = stitcher.layout(scan.layout()).grid(args.grid);
-    let run = stitcher.options(options).cancel_with(&watch.cancel).on_progress(|done| watch.tick(&bar, done)).run();
+    let run = stitcher.options(options).cancel_with(&watch.cancel).on_progress(watch.stage("pair")).run();
     // The matcher's buffers would add to the memory of fusing.
-    drop((bar, matcher));
+    drop(matcher);
     let stitched = match run {
         Ok(stitched) => stitched,
-        Err(xcorr::Error::Cancelled) => {
-            tell("interrupted. Nothing was written");
-            return Ok(Outcome::Interrupted);
-        }
+        Err(xcorr::Error::Cancelled) => return Ok(interrupted("Nothing")),
         Err(error) => bail!("{}: {error}", args.tiles.display()),
     };
 
@@ -61,23 +58,19 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     }
     // A reader such as `head` may have closed the pipe, which is no reason to go without the image.
     let links = write_links(args, &mut destination, &pictures, stitching);
-    if !args.display.no_progress {
-        stitched.summary().lines().chain(scan.remark().as_deref()).for_each(tell);
-    }
-    watch.show_warnings();
-    stitched.warnings().iter().for_each(warn);
+    watch.summarize(&stitched.summary(), scan.remark(), &stitched.warnings());
 
     // 4. Fuse.
     let mut unread: Vec<String> = stitched.lost_tiles().map(|(_, cause)| cause.to_owned()).collect();
     if let Some(fusion) = &fusion {
-        match fuse(args, fusion, &stitched, &tiles, &watch) {
-            Ok(holes) => unread.extend(holes),
-            Err(_) if watch.cancel.is_cancelled() => {
-                tell("interrupted. Everything but the fused image was written");
-                return Ok(Outcome::Interrupted);
-            }
-            Err(error) => return Err(error),
-        }
+        let fused = match fusion.run(&stitched, &tiles, &watch.cancel, &mut watch.stage("piece")) {
+            Err(_) if watch.cancel.is_cancelled() => return Ok(interrupted("Everything but the fused image")),
+            fused => fused.map_err(|error| anyhow!("{error}"))?,
+        };
+        let (rows, cols) = fused.description().shape;
+        let correction = if args.estimates_flat_field() { ", after estimating the flat field" } else { "" };
+        watch.tell(format_args!("fused the tiles into {rows} x {cols} pixels{correction}"));
+        unread.extend(fused.holes().into_iter().map(|(_, cause)| cause));
     }
     if let Some(first) = unread.first() {
         let result = if fusion.is_some() { "leave holes in the fused image" } else { "are left out" };
@@ -85,32 +78,6 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     }
     let outcome = links?.report("link");
     Ok(if unread.is_empty() { outcome } else { Outcome::SomeErrors })
-}
-
-/// What happens at each report of progress, in both halves of the job.
-struct Watch<'a> {
-    pictures: &'a Side<&'a Stacks>,
-    warnings: FileWarnings,
-    interruption: Interruption,
-    cancel: Cancel,
-}
-
-impl<'a> Watch<'a> {
-    fn new(pictures: &'a Side<&'a Stacks>) -> Self {
-        Self { pictures, warnings: FileWarnings::default(), interruption: Interruption::watch(), cancel: Cancel::new() }
-    }
-
-    fn tick(&self, bar: &ProgressBar, progress: Progress) {
-        self.show_warnings();
-        if self.interruption.has_arrived() {
-            self.cancel.cancel();
-        }
-        bar.show(progress);
-    }
-
-    fn show_warnings(&self) {
-        self.warnings.show_new(std::slice::from_ref(self.pictures));
-    }
 }
 
 fn open_pictures<'a>(args: &TilesArgs, stacks: &'a Stacks) -> Result<Side<&'a Stacks>> {
@@ -128,25 +95,6 @@ fn prepare_fusion(args: &TilesArgs, path: &Path, inputs: &[&Path]) -> Result<Fus
         None => Illumination::Even,
     };
     Ok(Fusion { output, illumination, workers: args.engine.workers(), memory_limit: args.engine.memory_limit })
-}
-
-/// Writes the fused image, and gives the cause of each hole in it.
-fn fuse(
-    args: &TilesArgs,
-    fusion: &Fusion,
-    stitched: &Stitched,
-    tiles: &[Tile<'_>],
-    watch: &Watch<'_>,
-) -> Result<Vec<String>> {
-    let bar = ProgressBar::new(!args.display.no_progress, "piece");
-    let fused = fusion.run(stitched, tiles, &watch.cancel, &mut |done| watch.tick(&bar, done));
-    let fused = fused.map_err(|error| anyhow!("{error}"))?;
-    if !args.display.no_progress {
-        let (rows, cols) = fused.description().shape;
-        let correction = if args.estimates_flat_field() { ", after estimating the flat field" } else { "" };
-        tell(format_args!("fused the tiles into {rows} x {cols} pixels{correction}"));
-    }
-    Ok(fused.holes().into_iter().map(|(_, cause)| cause).collect())
 }
 
 fn write_links(

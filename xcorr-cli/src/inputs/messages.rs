@@ -36,8 +36,13 @@ pub struct FileWarnings {
 impl FileWarnings {
     /// Call it while a job runs, so that the user can stop it early, and once more at its end.
     pub fn show_new<C: Images>(&self, sides: &[Side<C>]) {
+        self.show(sides.iter().flat_map(Side::warnings));
+    }
+
+    /// Shows those of the warnings whose kinds are new.
+    pub fn show(&self, warnings: impl IntoIterator<Item = Warning>) {
         let mut shown = self.shown.borrow_mut();
-        for warning in sides.iter().flat_map(Side::warnings) {
+        for warning in warnings {
             if !shown.contains(&warning.kind()) {
                 shown.push(warning.kind());
                 warn(warning);
