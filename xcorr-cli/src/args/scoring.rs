@@ -40,9 +40,10 @@ pub struct ScoringArgs {
 
 impl ScoringArgs {
     pub fn options(&self) -> anyhow::Result<Options> {
-        let has_mask = self.judging.has_mask() || self.template_mask.is_some();
+        let has_mask = self.judging.matching.has_mask() || self.template_mask.is_some();
         let options = self
             .judging
+            .matching
             .options(has_mask, "--image-mask, --template-mask or --mask-value")?
             .normalize_input(self.normalize_input)
             .eps(self.eps)
@@ -67,7 +68,12 @@ impl ScoringArgs {
 
     /// `inputs` and the mask files: all that a command reads.
     pub fn with_mask_paths<'a>(&'a self, inputs: &[&'a Path]) -> Vec<&'a Path> {
-        inputs.iter().copied().chain(self.judging.image_mask.as_deref()).chain(self.template_mask.as_deref()).collect()
+        inputs
+            .iter()
+            .copied()
+            .chain(self.judging.matching.image_mask.as_deref())
+            .chain(self.template_mask.as_deref())
+            .collect()
     }
 
     pub(super) fn record(&self, record: &mut Record) {

@@ -68,8 +68,9 @@ pub struct TilesArgs {
 
 impl TilesArgs {
     pub fn options(&self) -> anyhow::Result<Options> {
-        let options = self.judging.options(self.judging.has_mask(), "--image-mask or --mask-value")?;
-        let options = self.window.apply_to(options);
+        let options =
+            self.judging.matching.options(self.judging.matching.has_mask(), "--image-mask or --mask-value")?;
+        let options = self.window.apply_to(options).min_overlap(self.judging.min_overlap);
         options.validate()?;
         Ok(options)
     }

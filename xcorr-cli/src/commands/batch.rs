@@ -89,7 +89,7 @@ fn open_inputs(args: &BatchArgs) -> Result<(Pairs, [Side; 2])> {
         let masks = Collection::open_with(masks, settings.for_mask(), args.engine.pool())?;
         Side::new(collection).with_masks(masks, pairs.places.iter().map(place_of))
     };
-    let images = side(images, args.scoring.judging.image_mask.as_deref(), |pair| pair.0)?;
+    let images = side(images, args.scoring.judging.matching.image_mask.as_deref(), |pair| pair.0)?;
     let templates = side(templates, args.scoring.template_mask.as_deref(), |pair| pair.1)?;
     Ok((pairs, [images, templates]))
 }

@@ -21,12 +21,13 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     // 1. Refuse whatever can be refused before the long work.
     let options = args.options()?;
     plot::check_name(args.display.plot.as_deref())?;
-    let other_inputs: Vec<&Path> = args.judging.image_mask.as_deref().into_iter().chain(args.flat_field()).collect();
+    let other_inputs: Vec<&Path> =
+        args.judging.matching.image_mask.as_deref().into_iter().chain(args.flat_field()).collect();
     let scan = Scan::open(&args.tiles, args.reading.settings(), args.engine.pool(), &other_inputs)?;
     let inputs: Vec<&Path> = scan.inputs().chain(other_inputs).collect();
     check_paths(&[&args.positions, &args.display.plot, &args.output.output, &args.fused], &inputs, args.output.force)?;
     let pictures = open_pictures(args, scan.stacks())?;
-    let tiles = if args.judging.image_mask.is_some() { masked_tiles(&scan, &pictures) } else { scan.tiles() };
+    let tiles = if args.judging.matching.image_mask.is_some() { masked_tiles(&scan, &pictures) } else { scan.tiles() };
     let fusion = args.fused.as_deref().map(|path| prepare_fusion(args, path, &inputs)).transpose()?;
     if let Some(fusion) = &fusion {
         fusion.check(&tiles, scan.layout().is_some()).map_err(anyhow::Error::from_boxed)?;
@@ -82,7 +83,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
 
 fn open_pictures<'a>(args: &TilesArgs, stacks: &'a Stacks) -> Result<Side<&'a Stacks>> {
     let pictures = Side::new(stacks);
-    let Some(masks) = &args.judging.image_mask else { return Ok(pictures) };
+    let Some(masks) = &args.judging.matching.image_mask else { return Ok(pictures) };
     let masks = Collection::open_with(masks, args.reading.settings().for_mask(), args.engine.pool())?;
     pictures.with_masks(masks, 0..stacks.len())
 }

@@ -34,7 +34,8 @@ impl FilePair {
             let mask_page = choose_page(&mask_file, mask, wanted_page.filter(|_| !mask_file.is_single()), flag)?;
             Ok((side.with_shared_mask(Collection::of_file(mask_file, engine.pool()), mask_page)?, page))
         };
-        let image = open_side(paths[0], scoring.judging.image_mask.as_deref(), pages.image_page, "--image-page")?;
+        let image =
+            open_side(paths[0], scoring.judging.matching.image_mask.as_deref(), pages.image_page, "--image-page")?;
         let template = open_side(paths[1], scoring.template_mask.as_deref(), pages.template_page, "--template-page")?;
         let sides = [image.0, template.0];
         check_channel(settings.channel, &sides);
