@@ -1,6 +1,7 @@
 //! The commands and their flags. The command line goes in, and the library's `Options` and `Matcher` come out, with
 //! the record of the flags that a job file keeps. This folder may use `console`.
 
+mod drift;
 mod engine;
 mod judging;
 mod output;
@@ -15,6 +16,7 @@ mod values;
 
 use clap::{Parser, Subcommand};
 
+pub use self::drift::DriftArgs;
 pub use self::engine::EngineArgs;
 pub use self::output::{Format, OutputArgs};
 pub use self::per_command::{BatchArgs, GridArgs, MatchArgs, MergeArgs};
@@ -35,6 +37,7 @@ Examples:
   xcorr match section.tif patch.tif --plot match.png
   xcorr batch --images tiles/ --templates patches.npy --pairs pairs.csv -o found.csv
   xcorr tiles TileConfiguration.txt --positions registered.txt --plot mosaic.png
+  xcorr drift movie.tif --corrected still.ome.tif --plot drift.png
   xcorr grid 00.tif 01.tif --block 128 --step 64 --radius 32 --plot field.png
 
 Exit status: 0 if no row is an error, 1 if some are, 2 if the job could not start or be written, 130 if interrupted."
@@ -77,6 +80,16 @@ Examples:
   xcorr tiles TileConfiguration.txt --positions TileConfiguration.registered.txt --plot mosaic.png
   xcorr tiles layout.csv --radius 60 --channel 1 --positions positions.csv -o links.csv")]
     Tiles(TilesArgs),
+
+    /// Measures the drift of a movie, and corrects it
+    #[command(after_help = "\
+The results have a row for each frame. Its pixel (y, x) lies at (y + dy, x + dx) in the first frame that has a shift. A
+frame that matches nothing is weak, and takes its shift from its neighbours in time.
+
+Examples:
+  xcorr drift movie.tif --corrected still.ome.tif --plot drift.png -o drift.csv
+  xcorr drift 'frames/t*.png' --channel 1 --corrected still.ome.zarr --trim")]
+    Drift(DriftArgs),
 
     /// Matches each block of MOVING near its own place in FIXED
     #[command(after_help = "\

@@ -29,6 +29,14 @@ impl ReadingArgs {
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
+pub struct SeriesArgs {
+    /// The series to use, from 0, if the SOURCE holds several, such as stage positions
+    #[arg(long, value_name = "N")]
+    pub series: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
 pub struct PageArgs {
     /// The page to use, from 0, if the first file has several
     #[arg(long, value_name = "N")]

@@ -3,10 +3,12 @@
 
 mod backends;
 mod batch;
+mod drift;
 mod grid;
 mod long_job;
 mod merge;
 mod outliers;
+mod series;
 mod single;
 mod tiles;
 mod watch;
@@ -31,6 +33,7 @@ pub fn run(command: Command) -> Result<Outcome> {
         Command::Match(args) => single::run(&args),
         Command::Batch(args) => batch::run(&args),
         Command::Tiles(args) => tiles::run(&args),
+        Command::Drift(args) => drift::run(&args),
         Command::Grid(args) => grid::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Backends => backends::run(),

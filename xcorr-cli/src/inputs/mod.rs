@@ -5,10 +5,12 @@ mod file_pair;
 mod images;
 mod masked_tiles;
 mod messages;
+mod series;
 mod side;
 
 pub use self::file_pair::FilePair;
 pub use self::images::Images;
 pub use self::masked_tiles::masked_tiles;
 pub use self::messages::{FileWarnings, check_channel, explain};
+pub use self::series::SeriesFiles;
 pub use self::side::Side;

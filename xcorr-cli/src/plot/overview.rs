@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 use xcorr::ndarray::Array2;
-use xcorr::{AsImage, Image, ImageView, Source};
+use xcorr::{AsImage, Image, ImageView, Series, Source};
 
 use super::panel::Chart;
 use super::raster::{Placement, paint_grey};
@@ -49,6 +49,13 @@ impl Overview {
                     self.add_pixels(piece.pixels(), origin);
                 }
             }
+        }
+    }
+
+    /// Likewise for a member of a series, which is read whole.
+    pub fn add_member(&mut self, series: &Series<'_>, index: usize, origin: (f64, f64)) {
+        if let Some(Ok(picture)) = series.shape(index).map(|(rows, cols)| series.picture(index, 0..rows, 0..cols)) {
+            self.add_pixels(picture.pixels(), origin);
         }
     }
 

@@ -1,7 +1,7 @@
 //! The files that mask a series: one image for all its members, or one for each in the same order.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use xcorr_core::{BoxError, Image};
 use xcorr_register::{Description, PixelType, Plane, Series, Stack, Tile};
@@ -41,8 +41,8 @@ impl Masks {
     }
 
     /// Every file that is read. One may come more than once.
-    pub fn inputs(&self) -> Vec<PathBuf> {
-        self.members.iter().map(|&(place, _)| self.files.locate(place).0.to_owned()).collect()
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.members.iter().map(|&(place, _)| self.files.locate(place).0)
     }
 
     /// Adds the warnings about these files to those about the masked images.

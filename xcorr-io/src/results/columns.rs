@@ -6,7 +6,7 @@ pub const STATUSES: [&str; 5] = ["ok", "flat", "weak", "outlier", "error"];
 /// What a column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    /// The number of the pair or block that the row answers. It is the first column, and is never empty.
+    /// The number of the pair, block, frame or section that the row answers. It is the first column, and is never empty.
     Index,
     /// A whole number.
     Integer,
@@ -50,6 +50,7 @@ use Kind::{Decimal, Flag, Half, Index, Integer, Score, Shortest};
 columns! {
     Pair "pair", Index, 6;
     Block "block", Index, 6;
+    Frame "frame", Index, 6;
     Image "image", Kind::Label, 0;
     Template "template", Kind::Label, 0;
     Y "y", Integer, 6;
@@ -115,6 +116,11 @@ impl Column {
     pub fn of_blocks(extras: Extras) -> Vec<Self> {
         let (dy, dx) = if extras.subpixel { (Dy, Dx) } else { (WholeDy, WholeDx) };
         [Block, CentreY, CentreX, dy, dx, Peak, Status, Message].into_iter().chain(extras.last_columns()).collect()
+    }
+
+    /// The columns of `drift`.
+    pub fn of_frames() -> Vec<Self> {
+        vec![Frame, Dy, Dx, Peak, Status, Message]
     }
 
     /// The first column of this name, for results that are read back as text.

@@ -2,10 +2,11 @@
 //!
 //! A [`Column`] has a name and a [`Kind`], and a [`Row`] gives its value. The command writes rows as text, and Python
 //! gathers them into arrays, both by the kind alone. So a new job only adds its columns to the table in `columns`, and
-//! implements [`Row`] as `peaks` does.
+//! implements [`Row`] as `peaks` and `series` do.
 
 mod columns;
 mod peaks;
+mod series;
 
 pub use self::columns::{Column, Extras, Kind, STATUSES};
 pub use self::peaks::Subject;

@@ -1,0 +1,28 @@
+//! What each column holds for a frame or a section. Each row is given with its index.
+
+use xcorr_core::Status;
+use xcorr_register::Pose;
+
+use super::{Column, Row};
+
+impl Row for (usize, &Pose) {
+    fn number(&self, column: Column) -> Option<f64> {
+        let &(index, pose) = self;
+        match column {
+            Column::Frame => Some(index as f64),
+            _ if pose.status.is_none() => None,
+            Column::Dy => Some(pose.shift.0),
+            Column::Dx => Some(pose.shift.1),
+            Column::Peak => pose.score,
+            _ => None,
+        }
+    }
+
+    fn text(&self, column: Column) -> &str {
+        status_or_message(column, self.1.status, &self.1.message)
+    }
+}
+
+fn status_or_message(column: Column, status: Option<Status>, message: &str) -> &str {
+    if column == Column::Status { status.map_or("error", Status::as_str) } else { message }
+}
