@@ -11,6 +11,7 @@ mod progress;
 mod source;
 mod stack;
 mod table;
+mod tiles;
 mod write;
 
 use std::ffi::OsString;
@@ -48,7 +49,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<matcher::Matcher>()?;
     module.add_class::<mosaic::Fusion>()?;
     module.add_class::<mosaic::Stitched>()?;
-    module.add_class::<mosaic::Tiles>()?;
+    module.add_class::<tiles::Tiles>()?;
     module.add_class::<options::Options>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<stack::Stack>()?;

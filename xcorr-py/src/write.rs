@@ -8,9 +8,9 @@ use pyo3::prelude::*;
 use xcorr_io::{FileError, WriteError};
 
 use crate::errors::{in_python_terms, not_negative};
-use crate::mosaic::as_paths;
 use crate::progress::Reporter;
 use crate::stack::{Stack, raised};
+use crate::tiles::as_paths;
 
 /// A name that an image may be written to. Making one refuses a bad name, so a job does that first.
 #[pyclass(frozen)]

@@ -138,9 +138,6 @@ class Tiles:
     def files(self) -> list[PathLike[str]]: ...
     def warnings(self) -> list[tuple[str, str]]: ...
     def write_positions(self, path: _Path, positions: list[tuple[float, float]]) -> None: ...
-    def stitch(
-        self, matcher: Matcher, grid: tuple[int, int] | None, channel: int | None, options: Options, report: _Report
-    ) -> Stitched: ...
 
 # What `Stitched.findings` returns. It is a type alone, and not in the module.
 class Findings(TypedDict):
@@ -156,6 +153,15 @@ class Findings(TypedDict):
 
 @final
 class Stitched:
+    def __init__(
+        self,
+        source: Tiles,
+        matcher: Matcher,
+        grid: tuple[int, int] | None,
+        channel: int | None,
+        options: Options,
+        report: _Report,
+    ) -> None: ...
     def findings(self) -> Findings: ...
 
 @final

@@ -144,7 +144,7 @@ def tiles(
         with borrow_matcher(options, warnings) as matcher:
             fusion = None if fused is None else fuser.plan(fused, None, force)
             with progress_bar(progress, None, "pair") as report:
-                stitched = native.stitch(matcher, grid, options.get("channel"), scoring, report)
+                stitched = _native.Stitched(native, matcher, grid, options.get("channel"), scoring, report)
         findings = stitched.findings()
         if save_positions is not None:
             native.write_positions(save_positions, findings["positions"])
