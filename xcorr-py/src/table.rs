@@ -1,11 +1,13 @@
 //! A job's rows as one array of numbers, which Python cuts into named columns.
 
+use std::collections::HashMap;
+
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use xcorr::{Error, Peak};
 use xcorr_io::results::{Column, Kind, Row, STATUSES, Subject};
 
-use crate::errors::exception;
+use crate::errors::{exception, in_python_terms};
 
 /// Python gets this as a dict.
 #[derive(IntoPyObject)]
@@ -14,6 +16,8 @@ pub struct Answers<'py> {
     columns: Vec<(&'static str, &'static str)>,
     /// The rows in the order of their indices. NaN stands for no value, and a status is an index into `STATUSES`.
     numbers: Bound<'py, PyArray2<f64>>,
+    /// Each row that has a message of its own, by its place in `numbers`.
+    messages: Vec<(usize, String)>,
     /// Each index that failed, with its exception.
     failures: Vec<(usize, PyErr)>,
     /// The number of answers, and of those whose best peak is on a bright border.
@@ -25,6 +29,8 @@ pub struct Answers<'py> {
 pub struct Table {
     columns: Vec<Column>,
     numbers: Vec<f64>,
+    /// By the row's place in `numbers`.
+    messages: HashMap<usize, String>,
     errors: Vec<(usize, Error)>,
     count: usize,
     on_bright_border: usize,
@@ -37,7 +43,14 @@ pub fn pair(index: usize) -> Subject<'static> {
 
 impl Table {
     pub fn new(columns: Vec<Column>) -> Self {
-        Self { columns, numbers: Vec::new(), errors: Vec::new(), count: 0, on_bright_border: 0 }
+        Self {
+            columns,
+            numbers: Vec::new(),
+            messages: HashMap::new(),
+            errors: Vec::new(),
+            count: 0,
+            on_bright_border: 0,
+        }
     }
 
     pub fn add_row(&mut self, row: &impl Row) {
@@ -47,6 +60,10 @@ impl Table {
             _ if column == Column::Rank => row.number(column).or(Some(1.0)),
             _ => row.number(column),
         };
+        let message = row.text(Column::Message);
+        if !message.is_empty() {
+            self.messages.insert(self.numbers.len() / self.columns.len(), in_python_terms(&message));
+        }
         self.numbers.extend(self.columns.iter().map(|column| number(column).unwrap_or(f64::NAN)));
     }
 
@@ -61,13 +78,17 @@ impl Table {
     }
 
     pub fn into_python(mut self, py: Python<'_>) -> PyResult<Answers<'_>> {
-        let mut rows: Vec<&[f64]> = self.numbers.chunks_exact(self.columns.len()).collect();
+        let mut rows: Vec<(usize, &[f64])> = self.numbers.chunks_exact(self.columns.len()).enumerate().collect();
         // The sort is stable, so the peaks of one pair stay in the order of their ranks.
-        rows.sort_by_key(|row| row[0] as usize);
+        rows.sort_by_key(|(_, row)| row[0] as usize);
+        let message = |(place, (added, _))| Some((place, self.messages.remove(&added)?));
+        let messages = rows.iter().copied().enumerate().filter_map(message).collect();
+        let rows: Vec<&[f64]> = rows.into_iter().map(|(_, row)| row).collect();
         self.errors.sort_by_key(|(index, _)| *index);
         Ok(Answers {
             columns: self.columns.iter().map(|column| (column.name(), python_kind(column.kind()))).collect(),
             numbers: PyArray1::from_vec(py, rows.concat()).reshape([rows.len(), self.columns.len()])?,
+            messages,
             failures: self.errors.into_iter().map(|(index, error)| (index, exception(error))).collect(),
             count: self.count,
             on_bright_border: self.on_bright_border,

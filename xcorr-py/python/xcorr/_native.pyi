@@ -18,6 +18,7 @@ _Report: TypeAlias = Callable[[int, int], None]
 class Answers(TypedDict):
     columns: list[tuple[str, str]]
     numbers: NDArray[np.float64]
+    messages: list[tuple[int, str]]
     failures: list[tuple[int, BaseException]]
     count: int
     on_bright_border: int

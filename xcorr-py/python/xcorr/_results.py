@@ -109,6 +109,8 @@ def as_columns(answers: "_native.Answers", errors: OnError, **given: NDArray[Any
             columns[name] = np.ma.masked_array(whole, np.isnan(numbers)) if errors == "keep" else whole
         else:
             columns[name] = np.array(numbers)
+    for row, message in answers["messages"]:
+        columns["message"][row] = message
     for failed, error in answers["failures"]:
         columns["message"][np.searchsorted(index, failed)] = _message_of(error)
     return columns
