@@ -1,6 +1,6 @@
 //! The `xcorr` command as a library, so that the binary and the Python package run the same code.
 //!
-//! [`run`] is the whole interface. Each folder below uses only those that are listed before it:
+//! [`run`] is the whole interface, except that the Python package also draws with `plot`. Each folder below uses only those that are listed before it:
 //!
 //! | folder | its job |
 //! |---|---|
@@ -17,7 +17,8 @@ mod commands;
 mod console;
 mod inputs;
 mod output;
-mod plot;
+#[doc(hidden)]
+pub mod plot;
 mod table;
 
 use std::ffi::OsString;

@@ -7,6 +7,7 @@ mod grid;
 mod matcher;
 mod mosaic;
 mod options;
+mod plots;
 mod progress;
 mod source;
 mod stack;
@@ -56,6 +57,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<write::ImageOutput>()?;
     module.add_function(wrap_pyfunction!(grid::grid_outliers, module)?)?;
     module.add_function(wrap_pyfunction!(write::check_paths, module)?)?;
+    module.add_function(wrap_pyfunction!(plots::check_plot, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add_function(wrap_pyfunction!(search_python_packages, module)?)?;
     module.add_function(wrap_pyfunction!(devices, module)?)

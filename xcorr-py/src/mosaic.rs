@@ -66,6 +66,11 @@ impl Stitched {
         Ok(Self { inner: outcome.map_err(exception)?, remark: source.scan().and_then(Scan::remark) })
     }
 
+    fn plot(&self, py: Python<'_>, path: PathBuf, source: &Tiles, channel: Option<usize>) -> PyResult<()> {
+        let (title, stitching) = (source.title("mosaic"), self.inner.stitching());
+        crate::plots::draw(py, || xcorr_cli::plot::mosaic::draw(&path, title, &source.tiles(), channel, stitching))
+    }
+
     fn findings<'py>(&self, py: Python<'py>) -> PyResult<Findings<'py>> {
         let (stitched, stitching) = (&self.inner, self.inner.stitching());
         let mut table = Table::new(Column::of_links(false));

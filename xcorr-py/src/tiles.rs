@@ -107,6 +107,12 @@ impl Tiles {
             .filter_map(|(_, member)| if let Member::Stack(stack) = member { Some(stack.get()) } else { None })
     }
 
+    /// What a plot's title calls them.
+    pub fn title(&self, otherwise: &'static str) -> &Path {
+        let name = self.scan().map(|scan| scan.stacks().name()).filter(|name| !name.as_os_str().is_empty());
+        name.unwrap_or(Path::new(otherwise))
+    }
+
     pub fn layout(&self) -> Option<&[(f64, f64)]> {
         match &self.0 {
             Members::Files(scan) => scan.layout(),

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
-use xcorr::{Stack, Stitcher, Stitching, Tile};
+use xcorr::{Stack, Stitcher, Stitching};
 use xcorr_io::results::{Column, Subject};
 use xcorr_io::{Collection, Fusion, Illumination, ImageOutput, Scan, Stacks};
 
@@ -54,8 +54,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
         scan.stacks().write_positions(path, &stitching.positions)?;
     }
     if let Some(path) = &args.display.plot {
-        let shapes: Vec<_> = tiles.iter().map(Tile::shape).collect();
-        plot::mosaic::draw(path, &args.tiles, &pictures, &shapes, stitching)?;
+        plot::mosaic::draw(path, &args.tiles, &tiles, args.reading.settings().channel, stitching)?;
     }
     // A reader such as `head` may have closed the pipe, which is no reason to go without the image.
     let links = write_links(args, &mut destination, &pictures, stitching);

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use plotters::prelude::*;
-use xcorr::{Link, Source, Stitching};
+use xcorr::{Link, Pictures, Stitching, Tile};
 
 use super::overview::Overview;
 use super::panel::{Chart, Scale, axes, span, square_ranges};
@@ -42,16 +42,17 @@ impl Frame {
 pub fn draw(
     path: &Path,
     layout: &Path,
-    tiles: &impl Source,
-    shapes: &[Option<(usize, usize)>],
+    tiles: &[Tile<'_>],
+    channel: Option<usize>,
     stitching: &Stitching,
 ) -> Result<()> {
+    let shapes: Vec<_> = tiles.iter().map(Tile::shape).collect();
     let usual_shape = shapes.iter().find_map(|&shape| shape).unwrap_or((1, 1));
     let frames: Vec<Frame> = stitching
         .positions
         .iter()
         .zip(shapes)
-        .map(|(&at, shape)| Frame::new(at, shape.unwrap_or(usual_shape)))
+        .map(|(&at, shape): (_, Option<_>)| Frame::new(at, shape.unwrap_or(usual_shape)))
         .collect();
     // A tile that is left out has no position.
     let placed: Vec<usize> = (0..frames.len()).filter(|&tile| frames[tile].top.is_finite()).collect();
@@ -59,7 +60,9 @@ pub fn draw(
     let all_x = span(placed.iter().flat_map(|&tile| [frames[tile].left, frames[tile].right]), 1.0);
     let mut overview = Overview::new(all_y.clone(), all_x.clone());
     for &tile in &placed {
-        overview.add(tiles, tile, stitching.positions[tile]);
+        if let Ok(stack) = tiles[tile].stack() {
+            overview.add(&Pictures::of_stacks(&[stack], channel), 0, stitching.positions[tile]);
+        }
     }
 
     let scores: Vec<f64> = stitching.links.iter().filter_map(trusted_score).collect();

@@ -111,6 +111,7 @@ def tiles(
     flat_field: FlatField | None = None,
     force: bool = False,
     save_positions: Path | None = None,
+    plot: Path | None = None,
     progress: bool | None = None,
     **options: Unpack[CommonOptions],
 ) -> Mosaic:
@@ -125,7 +126,8 @@ def tiles(
 
     `flat_field` is "auto" or an image, by which each tile is divided before it is fused. `force` lets `fused` replace
     an image. `save_positions` writes a layout with the fitted positions, in Fiji's format if its name ends in .txt.
-    A tile that cannot be read fails only its own links, with a warning.
+    `plot` draws the tiles and their links as a PNG. A tile that cannot be read fails only its own links, with a
+    warning.
     """
     unknown = [name for name in options if name not in CommonOptions.__annotations__]
     if unknown:
@@ -137,7 +139,8 @@ def tiles(
         raise TypeError("save_positions needs a path, such as that of a layout file, which names the tiles' files")
     else:
         native, ids = open_collection(layout, positions, axes, options)
-    _native.check_paths([save_positions, fused], [*native.files(), *_file_of(flat_field)], force)
+    _native.check_plot(plot)
+    _native.check_paths([save_positions, plot, fused], [*native.files(), *_file_of(flat_field)], force)
 
     fuser = _Fuser(native, flat_field, options)
     with Warnings() as warnings:
@@ -148,6 +151,8 @@ def tiles(
         findings = stitched.findings()
         if save_positions is not None:
             native.write_positions(save_positions, findings["positions"])
+        if plot is not None:
+            stitched.plot(plot, native, options.get("channel"))
         mosaic = _as_mosaic(findings, ids)
         object.__setattr__(mosaic, "_job", (fuser, stitched))
         _warn_of_troubles(findings, mosaic.links, warnings)
