@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use xcorr::Error;
 
 /// The libraries' messages name the command's flags. These are the words for Python, in the order of their replacement.
-const KEYWORDS_FOR_FLAGS: [(&str, &str); 17] = [
+const KEYWORDS_FOR_FLAGS: [(&str, &str); 19] = [
     (" (mask_value in Python and Rust)", ""),
     (" --mask-value nan", " mask_value=float('nan')"),
     (" --mask-value inf", " mask_value=float('inf')"),
@@ -21,6 +21,8 @@ const KEYWORDS_FOR_FLAGS: [(&str, &str); 17] = [
     (" --min-score", " min_score"),
     (" --channel N", " channel=N"),
     (" --channel", " the keyword channel"),
+    (" --series N", " series=N"),
+    (" --trim", " trim=True"),
     (" --grid", " the keyword grid"),
     (" --level", " the keyword level"),
     (" --radius", " the keyword radius"),

@@ -1,6 +1,7 @@
 //! The module `xcorr._native`. The package's Python code gives it its public face.
 
 mod arrays;
+mod drift;
 mod errors;
 mod files;
 mod grid;
@@ -9,6 +10,7 @@ mod mosaic;
 mod options;
 mod plots;
 mod progress;
+mod series;
 mod source;
 mod stack;
 mod table;
@@ -45,6 +47,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BACKENDS", Backend::ALL.iter().map(Backend::to_string).collect::<Vec<_>>())?;
     module.add("HAS_GPU_BACKEND", cfg!(any(feature = "cuda", feature = "wgpu")))?;
     module.add("STATUSES", xcorr_io::results::STATUSES)?;
+    module.add_class::<drift::Drift>()?;
     module.add_class::<files::Page>()?;
     module.add_class::<grid::Grid>()?;
     module.add_class::<matcher::Matcher>()?;
@@ -52,6 +55,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<mosaic::Stitched>()?;
     module.add_class::<tiles::Tiles>()?;
     module.add_class::<options::Options>()?;
+    module.add_class::<series::Series>()?;
     module.add_class::<source::Source>()?;
     module.add_class::<stack::Stack>()?;
     module.add_class::<write::ImageOutput>()?;

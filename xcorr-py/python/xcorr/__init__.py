@@ -8,6 +8,7 @@
 """
 
 from ._batch import batch
+from ._drift import Drift, drift
 from ._files import read
 from ._grid import grid
 from ._matchers import backends, describe
@@ -21,6 +22,7 @@ from ._write import write
 
 __all__ = [
     "Columns",
+    "Drift",
     "Mosaic",
     "Options",
     "Peak",
@@ -29,6 +31,7 @@ __all__ = [
     "backends",
     "batch",
     "describe",
+    "drift",
     "grid",
     "match",
     "read",

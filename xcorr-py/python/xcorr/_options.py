@@ -11,7 +11,7 @@ from . import _native
 from ._arrays import to_numpy
 
 
-class CommonOptions(TypedDict, total=False):
+class JobOptions(TypedDict, total=False):
     """The keyword arguments that every computing function takes."""
 
     filter: str | Sequence[str] | None
@@ -22,8 +22,6 @@ class CommonOptions(TypedDict, total=False):
     """Masks the pixels that have this value, which may be NaN."""
     mask_close: int
     """Fills pinholes in masks by this many dilations and erosions."""
-    min_overlap: float | None
-    """Scores the overlap alone, and only where it is at least this share of the largest (0.3 with masks)."""
     channel: int | None
     """Picks this channel, from 0, of every file that has several."""
     level: int | None
@@ -36,6 +34,13 @@ class CommonOptions(TypedDict, total=False):
     """Uses at most this many GPUs."""
     memory_limit: int | None
     """Keeps loaded pixels and working buffers near this many bytes."""
+
+
+class CommonOptions(JobOptions, total=False):
+    """The keyword arguments of every computing function but `drift` and `align`."""
+
+    min_overlap: float | None
+    """Scores the overlap alone, and only where it is at least this share of the largest (0.3 with masks)."""
 
 
 class GridOptions(CommonOptions, total=False):
@@ -81,6 +86,13 @@ MATCHER_DEFAULTS: dict[str, object] = {
 }
 """The keywords that say where to compute. `_first_gpu` is set by Dask's workers alone."""
 _NOT_FOR_SCORING = {*MATCHER_DEFAULTS, "channel", "level", "border_warning"}
+
+
+def check_keywords(function: str, options: Mapping[str, object], known: type) -> None:
+    """Refuses the keywords that other functions take, but that this one would ignore."""
+    for name in options:
+        if name not in known.__annotations__:
+            raise TypeError(f"{function} takes no keyword {name!r}")
 
 
 def scoring_options(options: Mapping[str, Any]) -> _native.Options:

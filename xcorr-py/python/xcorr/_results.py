@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -54,10 +54,18 @@ class Peak:
     """With `peaks`, the next ones, best first."""
 
 
+@dataclass(frozen=True)
+class JobResult:
+    """A result that also holds its job's open files. Those are no field, so a copy or a pickle goes without them."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
 def as_peak(answers: "_native.Answers") -> Peak:
     """The best peak of one pair, with the others in `lesser`."""
     best, *lesser = (_peak_fields(answers["columns"], row) for row in answers["numbers"].tolist())
-    return Peak(**best, lesser=tuple(Peak(**fields) for fields in lesser))
+    return Peak(**best, lesser=tuple(Peak(**values) for values in lesser))
 
 
 def _peak_fields(columns: list[tuple[str, str]], row: list[float]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A collection of arrays, stacks or paths as the tiles of a mosaic."""
+"""A collection of arrays, stacks or paths as the tiles of a mosaic, or the members of a series."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -23,10 +23,10 @@ _MOST_FETCHED = 4
 
 
 def open_collection(
-    source: Any, positions: Positions | None, axes: str | None, options: Mapping[str, Any]
+    source: Any, positions: Positions | None, axes: str | None, options: Mapping[str, Any], role: str = "tile"
 ) -> tuple[_native.Tiles, NDArray[Any]]:
     """The tiles and their ids. One that cannot be opened fails only its own links, but if none can, this raises."""
-    check_source(source, "tile")
+    check_source(source, role)
     stage = None if positions is None else _stage(positions)
     ids = _ids(source, positions, None if stage is None else len(stage))
     keys = ids.tolist()
@@ -40,7 +40,7 @@ def open_collection(
         key = keys[index]
         if is_lazy_array and isinstance(key, int) and 0 <= key < source.shape[0]:
             return StackPage(source, key)
-        return _as_array_or_file(look_up(source, key, "tile"))
+        return _as_array_or_file(look_up(source, key, role))
 
     def open_tile(index: int) -> Stack:
         tile = fetch(index)
@@ -50,7 +50,7 @@ def open_collection(
             return Stack(tile, level=options.get("level"))
         if axes is None and len(tile.shape) != 2:
             advice = 'name its axes, as in axes="CYX"'
-            raise ValueError(f"the tile must have 2 dimensions, not the shape {tuple(tile.shape)}; or {advice}")
+            raise ValueError(f"the {role} must have 2 dimensions, not the shape {tuple(tile.shape)}; or {advice}")
         array: Any = tile if is_cheap else _Refetched(fetch, index)
         return Stack(array, axes or "YX")
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias, overload
 
 import numpy as np
@@ -12,9 +12,9 @@ from typing_extensions import Unpack
 from . import _native
 from ._files import Path
 from ._matchers import borrow_matcher
-from ._options import CommonOptions, scoring_options
+from ._options import CommonOptions, check_keywords, scoring_options
 from ._progress import progress_bar
-from ._results import Columns, as_columns
+from ._results import Columns, JobResult, as_columns
 from ._sources import Source
 from ._stacks import Stack, as_stack
 from ._tile_sources import Positions, open_collection
@@ -49,7 +49,7 @@ class _Fuser:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mosaic:
+class Mosaic(JobResult):
     """The result of `tiles`."""
 
     positions: Columns
@@ -96,9 +96,6 @@ class Mosaic:
         with Warnings() as warnings:
             return fuser.run(fuser.plan(path, flat_field, force), stitched, progress, warnings)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
 
 def tiles(
     layout: Path | Source,
@@ -129,9 +126,7 @@ def tiles(
     `plot` draws the tiles and their links as a PNG. A tile that cannot be read fails only its own links, with a
     warning.
     """
-    unknown = [name for name in options if name not in CommonOptions.__annotations__]
-    if unknown:
-        raise TypeError(f"tiles takes no keyword {unknown[0]!r}")
+    check_keywords("tiles", options, CommonOptions)
     scoring, grid = scoring_options({**options, "radius": radius}), _checked_grid(grid)
     if isinstance(layout, str | os.PathLike):
         native, ids = _open_path(layout, positions, axes, flat_field, options)
