@@ -21,8 +21,6 @@ pub(super) struct Detail {
     pub coarse: Option<(Array2<f32>, usize)>,
     /// The number of bins with data.
     pub valid: usize,
-    /// The variance that the picture had before it was scaled.
-    pub variance: f64,
 }
 
 impl Detail {
@@ -43,14 +41,14 @@ impl Detail {
             let scaled = (*value - mean) * scale;
             *value = scaled / (1.0 + (scaled / KNEE).powi(2)).sqrt();
         });
-        Some(Self { variance: variance / f64::from(unit).powi(2), ..Self::as_it_is(fine) })
+        Some(Self::as_it_is(fine))
     }
 
     /// For a picture that is made of other details.
     pub fn as_it_is(fine: Array2<f32>) -> Self {
         let factor = (fine.nrows().min(fine.ncols()) / COARSE.1).min(COARSE.0);
         let valid = if has_holes(&fine) { fine.iter().filter(|value| !value.is_nan()).count() } else { fine.len() };
-        Self { coarse: (factor > 1).then(|| (binned(fine.pixels(), factor), factor)), valid, variance: 1.0, fine }
+        Self { coarse: (factor > 1).then(|| (binned(fine.pixels(), factor), factor)), valid, fine }
     }
 
     /// A picture with the same statistics that matches only by chance: this one turned by 180 degrees.

@@ -1,7 +1,7 @@
 //! Drift correction as one job: from a series of frames to the shift of each.
 //!
-//! The `survey` looks at a few `frames` and chooses how all are reduced to their `detail`. The `chain` links each frame
-//! to its neighbours in time, and to ever more distant frames for as long as those still look alike. Frames that are too
+//! The `survey` looks at `samples` of the `frames`, finds the sensor's `pattern`, and chooses how all are reduced to
+//! their `detail`. The `chain` links each frame to its neighbours in time, and to ever more distant frames for as long as those still look alike. Frames that are too
 //! dim for that are matched with the `means` of the others. All of these are measured by `matching`, and are fitted
 //! together as one `path`. `tracked` says in words what came of it.
 
@@ -11,6 +11,8 @@ mod frames;
 mod matching;
 mod means;
 mod path;
+mod pattern;
+mod samples;
 mod survey;
 mod tracked;
 

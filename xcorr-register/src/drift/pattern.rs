@@ -1,0 +1,103 @@
+//! Estimating a sensor's fixed pattern: an offset of its own for each column, row and pixel.
+//!
+//! The pattern matches itself at no shift, and so holds every frame back. It shows in the mean of the unmoved frames,
+//! but so does the sample, unless that drifts far. What tells them apart is that the pattern is white, with as much
+//! power at every scale, while the optics leave the sample nothing at the finest. So each band of the mean is weighted
+//! with the share of its power that is the pattern's. With this Wiener filter, the pull of what is left of the pattern
+//! and the push of what is taken from the sample cancel.
+
+use std::f64::consts::TAU;
+
+use xcorr_core::Filter;
+use xcorr_core::internal::mosaic::percentile;
+use xcorr_core::ndarray::{Array2, ArrayView2, Axis, Slice};
+
+use super::detail::{dot, sum_of};
+use crate::picture::filtered;
+
+/// The sigmas of the blurs between which the bands lie. The frames' own filter takes away all that is wider.
+const SIGMAS: [f64; 5] = [0.7, 1.2, 2.0, 4.0, 8.0];
+/// A pattern is believed if its variance is this many standard errors.
+const SIGNIFICANCE: f64 = 4.0;
+/// The correlation from which pictures are copies of each other.
+const COPIES: f64 = 0.995;
+
+/// The pattern in the `mean` of the unmoved frames, if there is one. The `pairs` are pictures from distant times.
+pub(super) fn estimate(mean: &Array2<f32>, pairs: &[[&Array2<f32>; 2]]) -> Option<Array2<f32>> {
+    let mut pattern: Option<Array2<f32>> = None;
+    for along in [Some(Axis(0)), Some(Axis(1)), None] {
+        let reduced = |picture: &Array2<f32>| along.map_or_else(|| picture.clone(), |axis| line_means(picture, axis));
+        let Some(variance) = shared_variance(pairs.iter().map(|pair| pair.map(|picture| finest(reduced(picture)))))
+        else {
+            continue;
+        };
+        let rest = reduced(&pattern.as_ref().map_or_else(|| mean.clone(), |known| mean - known));
+        *pattern.get_or_insert_with(|| Array2::zeros(mean.dim())) += &white_part(&rest, variance)?;
+    }
+    pattern
+}
+
+/// The mean along an axis of the pixels that have data, as a picture of one row or column.
+fn line_means(picture: &Array2<f32>, along: Axis) -> Array2<f32> {
+    let sums = |term: fn(f32) -> f64| {
+        picture.fold_axis(along, 0.0, |sum, &value| sum + if value.is_nan() { 0.0 } else { term(value) })
+    };
+    (sums(f64::from) / sums(|_| 1.0)).mapv(|mean| mean as f32).insert_axis(along)
+}
+
+/// Four differences in a row, which leave little but the finest scale. White noise keeps its variance.
+///
+/// On a picture, this is the operator of Immerkær (1996, doi:10.1006/cviu.1996.0060).
+fn finest(picture: Array2<f32>) -> Array2<f32> {
+    let (axes, gain) = match picture.dim() {
+        (1, _) => ([1; 4], 70.0_f32),
+        (_, 1) => ([0; 4], 70.0),
+        _ => ([0, 0, 1, 1], 36.0),
+    };
+    let difference = |picture: ArrayView2<'_, f32>, axis| {
+        &picture.slice_axis(axis, Slice::from(1..)) - &picture.slice_axis(axis, Slice::from(..-1))
+    };
+    axes.into_iter().fold(picture, |picture, axis| difference(picture.view(), Axis(axis))) / gain.sqrt()
+}
+
+/// The covariance that nearly all the pairs have, unless chance could give it.
+///
+/// A pattern is in every pair. A sample with structure at the finest scale is only in those in which it has not moved.
+fn shared_variance(pairs: impl Iterator<Item = [Array2<f32>; 2]>) -> Option<f64> {
+    let (covariances, errors): (Vec<f64>, Vec<f64>) = pairs
+        .map(|[first, second]| {
+            let count = sum_of(&first, &second, |_, _| 1.0);
+            // The differences overlap, which leaves about a quarter as many independent ones.
+            (dot(&first, &second) / count, (dot(&first, &first) * dot(&second, &second) * 4.0 / count).sqrt() / count)
+        })
+        .unzip();
+    let (low, error) = (percentile(covariances.iter().copied(), 25)?, percentile(errors.into_iter(), 50)?);
+    let usual = percentile(covariances.into_iter(), 50)?;
+    (low > SIGNIFICANCE * error).then_some(usual.min(low + error))
+}
+
+/// The Wiener estimate of the white noise with this variance in a picture.
+fn white_part(picture: &Array2<f32>, variance: f64) -> Option<Array2<f32>> {
+    // The sum of the products of two Gaussian kernels, of which a sigma of 0 is no blur.
+    let dimensions = picture.shape().iter().filter(|&&side| side > 1).count() as f64;
+    let overlap = |first: f64, second: f64| (TAU * (first * first + second * second)).powf(-dimensions / 2.0).min(1.0);
+    let (mut white, mut sharper, mut narrower) = (Array2::zeros(picture.dim()), picture.clone(), 0.0);
+    for sigma in SIGMAS {
+        let blurred = filtered(picture, Filter::Gauss(sigma)).ok()?;
+        let band = sharper - &blurred;
+        let expected =
+            variance * (overlap(narrower, narrower) - 2.0 * overlap(narrower, sigma) + overlap(sigma, sigma));
+        let share = (expected * sum_of(&band, &band, |_, _| 1.0) / dot(&band, &band)).min(1.0);
+        white.zip_mut_with(&band, |white, &band| *white += if band.is_nan() { 0.0 } else { share as f32 * band });
+        (sharper, narrower) = (blurred, sigma);
+    }
+    Some(white)
+}
+
+/// Whether the pictures hardly differ at the finest scale. No sensor has so strong a pattern and so little noise.
+pub(super) fn are_copies(pairs: &[[&Array2<f32>; 2]]) -> bool {
+    pairs.iter().all(|pair| {
+        let [first, second] = pair.map(|picture| finest(picture.clone()));
+        dot(&first, &second) > COPIES * (dot(&first, &first) * dot(&second, &second)).sqrt()
+    })
+}
