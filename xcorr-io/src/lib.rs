@@ -27,7 +27,7 @@ pub use crate::collection::Collection;
 pub use crate::error::FileError;
 pub use crate::formats::{MOST_PIXELS, is_zarr};
 pub use crate::image_file::ImageFile;
-pub use crate::jobs::{Fusion, Illumination, Masks, Scan};
+pub use crate::jobs::{Aligned, Fusion, Illumination, Masks, Scan};
 pub use crate::layout::Layout;
 pub use crate::pairs::{Column, MOST_PAIRS, Pairs};
 pub use crate::pixels::{Picture, Pool};

@@ -1,6 +1,7 @@
 //! The commands and their flags. The command line goes in, and the library's `Options` and `Matcher` come out, with
 //! the record of the flags that a job file keeps. This folder may use `console`.
 
+mod align;
 mod drift;
 mod engine;
 mod judging;
@@ -16,6 +17,7 @@ mod values;
 
 use clap::{Parser, Subcommand};
 
+pub use self::align::AlignArgs;
 pub use self::drift::DriftArgs;
 pub use self::engine::EngineArgs;
 pub use self::output::{Format, OutputArgs};
@@ -38,6 +40,7 @@ Examples:
   xcorr batch --images tiles/ --templates patches.npy --pairs pairs.csv -o found.csv
   xcorr tiles TileConfiguration.txt --positions registered.txt --plot mosaic.png
   xcorr drift movie.tif --corrected still.ome.tif --plot drift.png
+  xcorr align 00.tif 01.tif --warped 01-aligned.ome.tif --plot 01.png
   xcorr grid 00.tif 01.tif --block 128 --step 64 --radius 32 --plot field.png
 
 Exit status: 0 if no row is an error, 1 if some are, 2 if the job could not start or be written, 130 if interrupted."
@@ -90,6 +93,17 @@ Examples:
   xcorr drift movie.tif --corrected still.ome.tif --plot drift.png -o drift.csv
   xcorr drift 'frames/t*.png' --channel 1 --corrected still.ome.zarr --trim")]
     Drift(DriftArgs),
+
+    /// Aligns one section to another, or each section of a series to the first
+    #[command(after_help = "\
+For a pair, each row says that the point (y, x) of MOVING lies at (y + dy, x + dx) in FIXED. For a SOURCE, each row has
+a section's angle, counter-clockwise in degrees, and the shift of its centre. The exit status is 1 if the sections do
+not match.
+
+Examples:
+  xcorr align 00.tif 01.tif --warped 01-aligned.ome.tif --transform 01.json --plot 01.png -o matches.csv
+  xcorr align 'sections/*.tif' --model affine --warped aligned.ome.zarr")]
+    Align(AlignArgs),
 
     /// Matches each block of MOVING near its own place in FIXED
     #[command(after_help = "\

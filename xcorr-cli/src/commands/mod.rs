@@ -1,6 +1,7 @@
 //! One module for each command. A command's flags come in; its results and messages are written, and an [`Outcome`]
 //! comes out. These modules may use every other folder.
 
+mod align;
 mod backends;
 mod batch;
 mod drift;
@@ -34,6 +35,7 @@ pub fn run(command: Command) -> Result<Outcome> {
         Command::Batch(args) => batch::run(&args),
         Command::Tiles(args) => tiles::run(&args),
         Command::Drift(args) => drift::run(&args),
+        Command::Align(args) => align::run(&args),
         Command::Grid(args) => grid::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Backends => backends::run(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use xcorr::Series;
 use xcorr_io::{FileError, Maker, Masks, ReadSettings, Scan, Warning};
 
@@ -31,12 +31,24 @@ impl SeriesFiles {
         Ok(Self { scan, masks, channel: settings.channel, is_one_section: false })
     }
 
+    /// The one section that is a file, or that page of it.
+    pub fn of_section(
+        (path, page): (&Path, Option<usize>),
+        mask: Option<&Path>,
+        settings: ReadSettings,
+        engine: &EngineArgs,
+    ) -> Result<Self, FileError> {
+        let masks = mask.map(|mask| Masks::open(mask, settings, engine.pool())).transpose()?;
+        let scan = Scan::of_section(path, page, settings, engine.pool())?;
+        Ok(Self { scan, masks, channel: settings.channel, is_one_section: true })
+    }
+
     pub fn series(&self) -> Result<Series<'_>> {
         let mut tiles = self.scan.tiles();
         let series = if self.is_one_section { Series::single(tiles.remove(0)) } else { Series::new(tiles) };
         let series = series.channel(self.channel);
         let Some(masks) = &self.masks else { return Ok(series) };
-        series.masks(masks.series()).with_context(|| self.name())
+        Ok(series.masks(masks.series())?)
     }
 
     /// The path as it was given, to put before an error.

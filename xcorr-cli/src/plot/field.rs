@@ -25,12 +25,12 @@ pub enum Finding {
     Unmatched,
 }
 
-struct Arrow {
+pub(super) struct Arrow {
     /// The block's centre (y, x).
-    tail: (f64, f64),
+    pub tail: (f64, f64),
     /// (dy, dx).
-    shift: (f64, f64),
-    score: f64,
+    pub shift: (f64, f64),
+    pub score: f64,
 }
 
 /// As much of a grid's results as a picture can show.
@@ -83,8 +83,7 @@ impl ShiftField {
         let mut overview = Overview::new(edges(0.0, rows), edges(0.0, cols));
         overview.add(moving.0, moving.1, (0.0, 0.0));
         let spacing = step.saturating_mul(self.stride(MOST_ARROWS)).min(rows.max(cols) / 4).max(1) as f64;
-        // Two digits are enough for the caption.
-        let zoom: f64 = format!("{:.1e}", USUAL_REACH * spacing / self.usual_length()).parse()?;
+        let zoom = zoom_for(&self.arrows, spacing)?;
         let scale = Scale(span(self.arrows.iter().map(|arrow| arrow.score), 0.01));
 
         let mut title = format!("shifts from {} to {}", short_name(names[1]), short_name(names[0]));
@@ -110,16 +109,18 @@ impl ShiftField {
             Ok(())
         })
     }
-
-    /// The length that four in five shifts stay within, so that a few wild ones do not shrink the rest.
-    fn usual_length(&self) -> f64 {
-        let mut lengths: Vec<f64> = self.arrows.iter().map(|arrow| arrow.shift.0.hypot(arrow.shift.1)).collect();
-        lengths.sort_unstable_by(f64::total_cmp);
-        lengths.get(lengths.len() * 4 / 5).copied().filter(|&length| length > 0.0).unwrap_or(1.0)
-    }
 }
 
-fn draw_arrow(
+/// How much to lengthen arrows that are this far apart. A few wild ones do not shrink the rest.
+pub(super) fn zoom_for(arrows: &[Arrow], spacing: f64) -> Result<f64> {
+    let mut lengths: Vec<f64> = arrows.iter().map(|arrow| arrow.shift.0.hypot(arrow.shift.1)).collect();
+    lengths.sort_unstable_by(f64::total_cmp);
+    let usual = lengths.get(lengths.len() * 4 / 5).copied().filter(|&length| length > 0.0).unwrap_or(1.0);
+    // Two digits are enough for the caption.
+    Ok(format!("{:.1e}", USUAL_REACH * spacing / usual).parse()?)
+}
+
+pub(super) fn draw_arrow(
     chart: &mut Chart<'_, '_>,
     arrow: &Arrow,
     zoom: f64,

@@ -6,6 +6,7 @@ pub mod mosaic;
 mod overview;
 mod panel;
 mod raster;
+pub mod sections;
 pub mod series;
 pub mod single;
 pub mod summary;

@@ -84,7 +84,7 @@ pub fn paint_grey(
 }
 
 /// The values that are shown as black and as white.
-fn display_range(pixels: ArrayView2<'_, f64>) -> (f64, f64) {
+pub fn display_range(pixels: ArrayView2<'_, f64>) -> (f64, f64) {
     // An odd stride does not keep hitting the same columns of an image whose width is even.
     let stride = (pixels.len() / 100_000) | 1;
     let mut sample: Vec<f64> = pixels.iter().step_by(stride).copied().filter(|pixel| pixel.is_finite()).collect();

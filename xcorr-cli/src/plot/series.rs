@@ -45,6 +45,16 @@ pub fn draw_drift(path: &Path, source: &Path, frames: &Series<'_>, poses: &[Pose
     })
 }
 
+pub(super) fn draw_sections(path: &Path, source: &Path, poses: &[Pose]) -> Result<()> {
+    page(path, (1000, 1000), &title(source, "sections", poses), |page| {
+        let areas = page.split_evenly((3, 1));
+        let caption = "the turn that aligns each section, counter-clockwise";
+        draw_curves(&areas[0], caption, ["section", "degrees"], poses, &[|pose| Some(pose.angle)], 1.0)?;
+        draw_shifts(&areas[1], "section", poses)?;
+        draw_scores(&areas[2], "section", poses)
+    })
+}
+
 fn title(source: &Path, units: &str, poses: &[Pose]) -> String {
     let ok = poses.iter().filter(|pose| pose.status == Some(Status::Ok)).count();
     format!("{}: {ok} of {} {units} are ok", short_name(source), poses.len())

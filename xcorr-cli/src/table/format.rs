@@ -46,6 +46,12 @@ impl Table {
         Self { columns, format, kinds, widths }
     }
 
+    /// For a job's own columns, which may be wider than others of their names.
+    pub fn of_columns(columns: &[Column], format: Format) -> Self {
+        let widths = columns.iter().map(|column| column.width().max(column.name().len())).collect();
+        Self { widths, ..Self::new(columns.iter().map(|column| column.name()).collect(), format) }
+    }
+
     /// The same columns as CSV.
     pub fn as_csv(&self) -> Self {
         Self::new(self.columns.clone(), Format::Csv)

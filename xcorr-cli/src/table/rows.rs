@@ -14,8 +14,7 @@ pub struct Rows {
 
 impl Rows {
     pub fn new(columns: Vec<Column>, format: Format) -> Self {
-        let names = columns.iter().map(|column| column.name()).collect();
-        Self { columns, table: Table::new(names, format) }
+        Self { table: Table::of_columns(&columns, format), columns }
     }
 
     /// Appends a row to `out`.

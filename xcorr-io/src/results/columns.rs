@@ -51,6 +51,7 @@ columns! {
     Pair "pair", Index, 6;
     Block "block", Index, 6;
     Frame "frame", Index, 6;
+    Section "section", Index, 7;
     Image "image", Kind::Label, 0;
     Template "template", Kind::Label, 0;
     Y "y", Integer, 6;
@@ -58,6 +59,9 @@ columns! {
     /// Of a block's centre.
     CentreY "y", Half, 6;
     CentreX "x", Half, 6;
+    /// Of a point that may lie anywhere.
+    PointY "y", PIXELS, 10;
+    PointX "x", PIXELS, 10;
     Top "top", Integer, 6;
     Left "left", Integer, 6;
     Dy "dy", PIXELS, 9;
@@ -73,6 +77,8 @@ columns! {
     Residual "residual", PIXELS, 6;
     Rank "rank", Integer, 6;
     Angle "angle", Shortest, 6;
+    /// An angle that was fitted.
+    Turn "angle", Decimal(4), 9;
     RunnerUp "runner_up", Score, 9;
     Sharpness "sharpness", Decimal(6), 9;
     Ridge "ridge", Decimal(4), 6;
@@ -121,6 +127,16 @@ impl Column {
     /// The columns of `drift`.
     pub fn of_frames() -> Vec<Self> {
         vec![Frame, Dy, Dx, Peak, Status, Message]
+    }
+
+    /// The columns of `align` for a pair, which are those of `grid`.
+    pub fn of_matches() -> Vec<Self> {
+        vec![Block, PointY, PointX, Dy, Dx, Peak, Status, Message]
+    }
+
+    /// The columns of `align` for a series.
+    pub fn of_sections() -> Vec<Self> {
+        vec![Section, Turn, Dy, Dx, Peak, Status, Message]
     }
 
     /// The first column of this name, for results that are read back as text.

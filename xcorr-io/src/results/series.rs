@@ -1,7 +1,7 @@
-//! What each column holds for a frame or a section. Each row is given with its index.
+//! What each column holds for a frame, a section, or a match between two sections. Each row is given with its index.
 
 use xcorr_core::Status;
-use xcorr_register::Pose;
+use xcorr_register::{Correspondence, Pose};
 
 use super::{Column, Row};
 
@@ -9,11 +9,31 @@ impl Row for (usize, &Pose) {
     fn number(&self, column: Column) -> Option<f64> {
         let &(index, pose) = self;
         match column {
-            Column::Frame => Some(index as f64),
+            Column::Frame | Column::Section => Some(index as f64),
             _ if pose.status.is_none() => None,
+            Column::Turn => Some(pose.angle),
             Column::Dy => Some(pose.shift.0),
             Column::Dx => Some(pose.shift.1),
             Column::Peak => pose.score,
+            _ => None,
+        }
+    }
+
+    fn text(&self, column: Column) -> &str {
+        status_or_message(column, self.1.status, &self.1.message)
+    }
+}
+
+impl Row for (usize, &Correspondence) {
+    fn number(&self, column: Column) -> Option<f64> {
+        let &(index, found) = self;
+        match column {
+            Column::Block => Some(index as f64),
+            Column::PointY => Some(found.point.0),
+            Column::PointX => Some(found.point.1),
+            Column::Dy => Some(found.shift?.0),
+            Column::Dx => Some(found.shift?.1),
+            Column::Peak => found.score,
             _ => None,
         }
     }
