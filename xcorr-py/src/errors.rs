@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use xcorr::Error;
 
 /// The libraries' messages name the command's flags. These are the words for Python, in the order of their replacement.
-const KEYWORDS_FOR_FLAGS: [(&str, &str); 19] = [
+const KEYWORDS_FOR_FLAGS: [(&str, &str); 20] = [
     (" (mask_value in Python and Rust)", ""),
     (" --mask-value nan", " mask_value=float('nan')"),
     (" --mask-value inf", " mask_value=float('inf')"),
@@ -21,6 +21,7 @@ const KEYWORDS_FOR_FLAGS: [(&str, &str); 19] = [
     (" --min-score", " min_score"),
     (" --channel N", " channel=N"),
     (" --channel", " the keyword channel"),
+    ("--image-page or --template-page", "image_page or template_page"),
     (" --series N", " series=N"),
     (" --trim", " trim=True"),
     (" --grid", " the keyword grid"),

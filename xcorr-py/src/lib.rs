@@ -1,5 +1,6 @@
 //! The module `xcorr._native`. The package's Python code gives it its public face.
 
+mod align;
 mod arrays;
 mod drift;
 mod errors;
@@ -47,6 +48,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BACKENDS", Backend::ALL.iter().map(Backend::to_string).collect::<Vec<_>>())?;
     module.add("HAS_GPU_BACKEND", cfg!(any(feature = "cuda", feature = "wgpu")))?;
     module.add("STATUSES", xcorr_io::results::STATUSES)?;
+    module.add_class::<align::Aligned>()?;
     module.add_class::<drift::Drift>()?;
     module.add_class::<files::Page>()?;
     module.add_class::<grid::Grid>()?;

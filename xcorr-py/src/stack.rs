@@ -183,6 +183,10 @@ impl xcorr::Stack for Stack {
         !matches!(&self.pixels, Pixels::File(stack, _) if !stack.reads_parts())
     }
 
+    fn reduced(&self, level: usize) -> Option<Box<dyn xcorr::Stack + Send + '_>> {
+        if let Pixels::File(stack, _) = &self.pixels { stack.reduced(level) } else { None }
+    }
+
     fn read_blended(&self, plane: Plane, rows: Range<usize>, cols: Range<usize>) -> Result<Image<'_>, BoxError> {
         match &self.pixels {
             Pixels::File(stack, _) => stack.read_blended(plane, rows, cols),

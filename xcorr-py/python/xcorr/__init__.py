@@ -7,6 +7,8 @@
 (40, 70)
 """
 
+from ._align import align
+from ._aligned import AlignedSeries, Alignment
 from ._batch import batch
 from ._drift import Drift, drift
 from ._files import read
@@ -21,6 +23,8 @@ from ._tiles import Mosaic, tiles
 from ._write import write
 
 __all__ = [
+    "AlignedSeries",
+    "Alignment",
     "Columns",
     "Drift",
     "Mosaic",
@@ -28,6 +32,7 @@ __all__ = [
     "Peak",
     "Stack",
     "__version__",
+    "align",
     "backends",
     "batch",
     "describe",
