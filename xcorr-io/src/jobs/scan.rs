@@ -75,11 +75,13 @@ impl Scan {
         if page.is_some() {
             return Self::new(Stacks::of_list(Path::new(""), &listed, settings, pool)?, None, Vec::new());
         }
-        let stacks = Stacks::open(path, settings, pool)?;
+        let mut stacks = Stacks::open(path, settings, pool)?;
         if stacks.len() > 1 {
             let advice = "choose one with --image-page or --template-page";
             return Err(cause!("it holds {} series; {advice}", stacks.len()).in_file(path));
         }
+        // The two files of a pair may have one name in different folders.
+        stacks.names = vec![stacks.describe(0)];
         Self::new(stacks, None, Vec::new())
     }
 

@@ -29,7 +29,7 @@ pub struct Stacks {
     /// The folder to which the entries' names are relative.
     pub(crate) folder: PathBuf,
     pub(crate) entries: Vec<Entry>,
-    names: Vec<String>,
+    pub(crate) names: Vec<String>,
     /// Every file that is read, some more than once.
     inputs: Vec<Arc<Path>>,
     /// Whether any two entries are series of one file, or of one set of files.
