@@ -3,10 +3,12 @@
 
 mod alignment;
 mod batch;
+mod drift;
 mod files;
 mod fusing;
 mod grids;
 mod long_jobs;
+mod sections;
 mod shared_machines;
 mod single;
 mod stored_results;

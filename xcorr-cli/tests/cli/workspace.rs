@@ -38,6 +38,10 @@ pub fn column<'a>(rows: &'a [Row], name: &str) -> Vec<&'a str> {
     rows.iter().map(|row| row[name].as_str()).collect()
 }
 
+pub fn numbers(rows: &[Row], name: &str) -> Vec<f64> {
+    rows.iter().map(|row| row[name].parse().unwrap()).collect()
+}
+
 impl Workspace {
     pub fn new(images: usize, templates: usize, side: usize) -> Self {
         let mut rng = seeded(60);
@@ -61,6 +65,13 @@ impl Workspace {
     pub fn save(&self, name: &str, pixels: &Array2<f64>) {
         let write = if name.ends_with(".tif") { xcorr_io::write_tiff } else { xcorr_io::write_npy };
         write(&self.path(name), pixels.mapv(|pixel| pixel as f32).view()).unwrap();
+    }
+
+    /// The size of each axis of a written image: T, Z, rows and columns.
+    pub fn axes(&self, name: &str) -> [usize; 4] {
+        let stacks = xcorr_io::Stacks::open(&self.path(name), Default::default(), Default::default()).unwrap();
+        let image = xcorr::Stack::description(stacks.get(0).unwrap());
+        [image.times, image.depths, image.shape.0, image.shape.1]
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
@@ -105,7 +116,11 @@ impl Workspace {
     }
 
     pub fn pixels(&self, name: &str) -> Array2<f64> {
-        let picture = xcorr_io::ImageFile::open(&self.path(name)).unwrap().read(0, &Default::default()).unwrap();
+        self.page(name, 0)
+    }
+
+    pub fn page(&self, name: &str, page: usize) -> Array2<f64> {
+        let picture = xcorr_io::ImageFile::open(&self.path(name)).unwrap().read(page, &Default::default()).unwrap();
         xcorr::AsImage::pixels(&picture).to_f64()
     }
 
