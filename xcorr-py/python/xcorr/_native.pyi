@@ -125,9 +125,7 @@ class Tiles:
         self, members: list[tuple[str, Stack | str]], layout: list[tuple[float, float]] | None, read_parts: bool
     ) -> None: ...
     @staticmethod
-    def open(
-        path: _Path, channel: int | None, level: int | None, other_inputs: Sequence[_Path]
-    ) -> Tiles: ...
+    def open(path: _Path, channel: int | None, level: int | None, other_inputs: Sequence[_Path]) -> Tiles: ...
     @staticmethod
     def of_files(
         files: Sequence[_Path],
