@@ -27,6 +27,7 @@ fn run(folder: &Path) -> Result<()> {
     find_patches(folder, &mut Rng::with_seed(1))?;
     tasks::write_tiles(&folder.join("tiles"), &mut Rng::with_seed(2))?;
     tasks::write_sections(&folder.join("sections"), &mut Rng::with_seed(3))?;
+    tasks::write_series(&folder.join("series"), &mut Rng::with_seed(5))?;
     tasks::write_drift(&folder.join("drift"), &mut Rng::with_seed(4))?;
     println!("\nThe inputs are in {}, with tiles, sections and a drifting stack for the docs.", folder.display());
     Ok(())
