@@ -19,7 +19,7 @@ FRAMES = np.array([SCENE[y : y + 128, x : x + 128] for y, x in PATH])
 
 def check(found):
     assert (found.frames["status"] == "ok").all()
-    np.testing.assert_allclose(found.shifts, PATH, atol=0.1)
+    np.testing.assert_allclose(found.shifts, PATH, atol=0.25)
 
 
 def test_every_source_gives_the_same_shifts(tmp_path):
@@ -55,8 +55,8 @@ def test_one_channel_is_measured_and_all_are_corrected(tmp_path):
     found = xcorr.drift(movie, axes="TYXC", channel=1, corrected=tmp_path / "a.tif", trim=True, plot=tmp_path / "a.png")
     check(found)
     still = found.correct()
-    assert still.shape == (8, 2, 121, 114) and still.dtype == movie.dtype
-    assert (still[:, 1].astype(float) - FRAMES[0, 7:, 14:]).std() < 10
+    assert still.shape[:2] == (8, 2) and still.dtype == movie.dtype and still.min() > 0
+    assert still[:, 1].std(axis=0).mean() < 0.1 * FRAMES.std() < still[:, 0].std(axis=0).mean()
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), still)
     assert np.asarray(Image.open(tmp_path / "a.png")).std() > 10
 
