@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from PIL import Image
 from scipy.interpolate import griddata
 
@@ -65,29 +66,35 @@ def test_stitching(run_page):
     assert abs(fused[-40:-20, -40:-20].mean() / fused[-170:-150, -170:-150].mean() - 1) < 0.04
 
 
+@pytest.mark.filterwarnings("ignore:.*block.* are weak")
 def test_aligning_sections(run_page):
     variables = run_page("aligning-sections.md")
     truth = pd.read_csv("sections/truth.csv")
 
-    def check(in_moving, in_fixed):
-        true_shifts = griddata(truth[["y", "x"]], truth[["dy", "dx"]], in_moving)
-        errors = np.hypot(*(in_fixed - in_moving - true_shifts).T)
-        errors = errors[~np.isnan(errors)]  # The truth ends a little short of the border.
-        assert len(errors) > 180
-        assert np.median(errors) < 1 and errors.max() < 5
+    def errors(in_moving, in_fixed):
+        return np.hypot(*(in_fixed - in_moving - griddata(truth[["y", "x"]], truth[["dy", "dx"]], in_moving)).T)
 
-    field = pd.read_csv("field.csv").query("status == 'ok'")
-    centres = field[["y", "x"]].to_numpy()
-    check(centres, centres + field[["dy", "dx"]].to_numpy())
+    matches = pd.read_csv("matches.csv").query("status == 'ok'")
+    centres = matches[["y", "x"]].to_numpy()
+    of_matches = errors(centres, centres + matches[["dy", "dx"]].to_numpy())
+    assert len(of_matches) > 50 and np.nanmedian(of_matches) < 1 and np.nanmax(of_matches) < 3
 
-    # The Python version's points lie in the turned section, so they are turned back about its centre.
-    angle, centre = np.radians(variables["overall"].angle), (np.array(variables["moving"].shape) - 1) / 2
-    turn_back = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    check((variables["in_turned"] - centre) @ turn_back.T + centre, variables["in_fixed"])
+    points, found = variables["points"], variables["found"]
+    assert errors(points, variables["in_fixed"]).max() < 1.5
+    np.testing.assert_allclose(variables["in_fixed"], found.to_fixed(points), atol=1e-6)
+    np.testing.assert_allclose(variables["back"], points, atol=0.01)
+    np.testing.assert_array_equal(tifffile.imread("warped.ome.tif"), variables["image"])
+
+    poses = (pd.read_csv("sections.csv")[["angle", "dy", "dx"]] - pd.read_csv("series/truth.csv")).abs().max()
+    assert poses["angle"] < 0.3 and max(poses["dy"], poses["dx"]) < 1
 
 
 def test_drift(run_page):
-    variables = run_page("drift.md")
-    truth = pd.read_csv("drift/truth.csv")[["top", "left"]].to_numpy()
-    for shifts in (pd.read_csv("drift.csv")[["top_sub", "left_sub"]].to_numpy(), variables["shifts"]):
-        assert np.abs(shifts - truth).max() < 0.1
+    with pytest.warns(RuntimeWarning, match="frame 15"):
+        variables = run_page("drift.md")
+    truth, rows = pd.read_csv("drift/truth.csv")[["dy", "dx"]].to_numpy(), pd.read_csv("drift.csv")
+    assert rows.query("status != 'ok'")["frame"].tolist() == [15]
+    for shifts in (rows[["dy", "dx"]].to_numpy(), variables["shifts"]):
+        errors = np.abs(shifts - truth).max(axis=1)
+        assert np.delete(errors, 15).max() < 0.1 and errors[15] < 1
+    assert tifffile.imread("still.ome.tif").shape == (24, 192, 192) and variables["still"].shape[1] < 192
