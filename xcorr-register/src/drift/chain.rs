@@ -10,7 +10,7 @@ use xcorr_core::Result;
 use xcorr_core::internal::mosaic::Evidence;
 
 use super::detail::Detail;
-use super::matching::{Comparer, Offset, Search};
+use super::matching::{Comparer, FAINT, Offset, Search};
 use super::path::{Link, components, positions, trusted};
 use crate::job::Job;
 
@@ -21,6 +21,8 @@ pub(super) type Pictures<'a> = &'a (dyn Fn(usize) -> Option<Detail> + Sync);
 pub(super) const CHANCE_PAIRS: usize = 8;
 /// Each round of distant links spans this many of the round before.
 const STRIDE: usize = 4;
+/// A link is compared with those of so many pictures on either side.
+const AROUND: usize = 4;
 /// After a break, so many earlier runs of pictures are tried. Between them may lie a flash, or another scene.
 const RUNS_TRIED: usize = 4;
 /// How many pairs each thread is given at a time, and the most for all threads. Their pictures are in memory together.
@@ -39,9 +41,13 @@ pub(super) fn link(job: &mut Job<'_>, search: &Search, count: usize, pictures: P
     // 1. Link each picture to the two before it, so that every link lies on a loop.
     let neighbours: Vec<_> = (1..count).flat_map(|to| (to.saturating_sub(2)..to).map(move |from| (from, to))).collect();
     let mut found = measure(job, pictures, &neighbours, &anywhere)?;
+    let mut best_scores = vec![0.0; count];
+    found.iter().for_each(|link| best_scores[link.to] = link.offset.score.max(best_scores[link.to]));
+    found.retain(|link| !is_faint(link, &best_scores));
 
-    // 2. Bridge the breaks.
-    found.extend(measure(job, pictures, &bridges(&components(count, &trusted(count, &found))), &anywhere)?);
+    // 2. Bridge the breaks. The sample may have changed meanwhile, so only a faint link without a shift is doubted.
+    let bridges = measure(job, pictures, &bridges(&components(count, &trusted(count, &found))), &anywhere)?;
+    found.extend(bridges.into_iter().filter(|link| link.offset.length() > 1.0 || !is_faint(link, &best_scores)));
     let mut links = trusted(count, &found);
 
     // 3. Link distant pictures, where the links so far expect them.
@@ -64,6 +70,14 @@ pub(super) fn link(job: &mut Job<'_>, search: &Search, count: usize, pictures: P
         links.extend(distant);
     }
     Ok(links)
+}
+
+/// Whether pictures match far better both before and after a link. `best_scores` are those of the links to each picture.
+fn is_faint(link: &Link, best_scores: &[f64]) -> bool {
+    let before = &best_scores[link.from.saturating_sub(AROUND).max(1)..link.from + 1];
+    let after = &best_scores[link.to + 1..best_scores.len().min(link.to + 2 + AROUND)];
+    let levels = [before, after].into_iter().filter_map(|scores| scores.iter().copied().reduce(f64::max));
+    levels.reduce(f64::min).is_some_and(|level| link.offset.score < FAINT * level)
 }
 
 /// The pairs that could join the components, of which each has its members in order.

@@ -7,8 +7,6 @@ use xcorr_simd::{SimdLevel, vectorized};
 use crate::picture::{binned, filtered, has_holes};
 use crate::render::Warp;
 
-/// In bins. The narrow blur takes away pixel noise, and the wide one uneven light.
-pub(super) const BAND: Filter = Filter::Dog(1.0, 4.0);
 /// Values level off at this many deviations, so that one bright object does not outweigh all the rest.
 const KNEE: f32 = 4.0;
 /// A first search runs on a copy that is reduced by up to the first factor, to no less than the second number of bins.
@@ -25,8 +23,8 @@ pub(super) struct Detail {
 
 impl Detail {
     /// `None` if nothing is left to match.
-    pub fn of(picture: Array2<f32>, needs_filter: bool) -> Option<Self> {
-        let mut fine = if needs_filter { filtered(&picture, BAND).ok()? } else { picture };
+    pub fn of(picture: Array2<f32>, filter: Option<Filter>) -> Option<Self> {
+        let mut fine = if let Some(filter) = filter { filtered(&picture, filter).ok()? } else { picture };
         let (count, mean) = (sum_of(&fine, &fine, |_, _| 1.0), sum_of(&fine, &fine, |value, _| value));
         let mean = (mean / count) as f32;
         // The squares of very small or large values would leave the range of f32.

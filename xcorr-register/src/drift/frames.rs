@@ -82,7 +82,7 @@ pub(super) fn common_shape(series: &Series<'_>) -> Result<(usize, usize)> {
     )))
 }
 
-/// Brings hot pixels, dead pixels and cosmic rays down to what their four neighbours make likely.
+/// Replaces hot pixels, dead pixels and cosmic rays, alone or in twos, by the median of their four neighbours.
 ///
 /// A median would also erase single photons and blunt small beads. The neighbours of a bead's brightest pixel are
 /// themselves above the corners, so the limit rises with that difference.
@@ -112,19 +112,21 @@ fn clip_spikes(pixels: &mut Array2<f32>) {
         let (above, own, below) = (&lines[0][..cols + 2], &lines[1][..cols + 2], &lines[2][..cols + 2]);
         let out = &mut pixels.row_mut(y).into_slice().expect("a new array is contiguous")[..cols];
         for x in 0..cols {
-            let (least, most) = extremes([above[x + 1], below[x + 1], own[x], own[x + 2]]);
-            let (least_corner, most_corner) = extremes([above[x], above[x + 2], below[x], below[x + 2]]);
-            let highest = most + allowed + 2.0 * (most - least_corner).abs();
-            let lowest = least - allowed - 2.0 * (most_corner - least).abs();
+            let [_, low, high, _] = sorted([above[x + 1], below[x + 1], own[x], own[x + 2]]);
+            let [least_corner, _, _, most_corner] = sorted([above[x], above[x + 2], below[x], below[x + 2]]);
+            let highest = high + allowed + 3.0 * (high - least_corner).abs();
+            let lowest = low - allowed - 3.0 * (most_corner - low).abs();
             // Any comparison with NaN leaves the pixel as it is.
-            out[x] = if out[x] > highest { most } else if out[x] < lowest { least } else { out[x] };
+            out[x] = if (out[x] > highest) | (out[x] < lowest) { (low + high) / 2.0 } else { out[x] };
         }
     });
 }
 
-/// The least and the greatest of four values.
 #[inline(always)]
-fn extremes([a, b, c, d]: [f32; 4]) -> (f32, f32) {
-    let (lesser, greater) = (|a: f32, b: f32| if a < b { a } else { b }, |a: f32, b: f32| if a > b { a } else { b });
-    (lesser(lesser(a, b), lesser(c, d)), greater(greater(a, b), greater(c, d)))
+fn sorted([a, b, c, d]: [f32; 4]) -> [f32; 4] {
+    let ordered = |a: f32, b: f32| (if a < b { a } else { b }, if a < b { b } else { a });
+    let ((a, b), (c, d)) = (ordered(a, b), ordered(c, d));
+    let ((least, c), (b, most)) = (ordered(a, c), ordered(b, d));
+    let (low, high) = ordered(b, c);
+    [least, low, high, most]
 }

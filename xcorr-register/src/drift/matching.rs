@@ -2,7 +2,7 @@
 //!
 //! Outside a picture the matcher sees 0, which is the mean of its detail. So chance scores spread alike at every shift.
 
-use std::f64::consts::TAU;
+use std::f64::consts::PI;
 
 use xcorr_core::internal::mosaic::{Chance, Evidence, Match};
 use xcorr_core::ndarray::Array2;
@@ -13,6 +13,8 @@ use crate::job::Job;
 
 /// How far a shift may be from where other matches put it.
 pub(super) const NEARBY: usize = 3;
+/// A match with less than this share of the score of those around it may be no more than a trace of the camera.
+pub(super) const FAINT: f64 = 0.4;
 /// A second peak with this share of the score is a rival, as on a sample that repeats itself.
 const RIVAL: f64 = 0.8;
 /// The peak of the reduced copies is followed only if no other has this share of its score.
@@ -42,6 +44,17 @@ pub(super) struct Offset {
     pub is_against_mean: bool,
 }
 
+impl Offset {
+    /// What matches over what does not, as amplitudes.
+    pub fn signal_to_noise(&self) -> f64 {
+        self.score / (1.0 - self.score * self.score).sqrt().max(1e-3)
+    }
+
+    pub fn length(&self) -> f64 {
+        self.shift[0].hypot(self.shift[1])
+    }
+}
+
 /// A peak that has not been judged yet.
 struct Found {
     matched: Match,
@@ -59,7 +72,7 @@ pub(super) struct Comparer<'a> {
     matcher: &'a Matcher,
     search: Search,
     chance: Chance,
-    /// The number of bins over which the pictures' noise is alike.
+    /// The number of bins over which the slopes of the pictures' noise are alike.
     grain: f64,
 }
 
@@ -76,8 +89,8 @@ impl<'a> Comparer<'a> {
             (found.map(|found| Match { offset, ..found.matched }), (down + across) / 2.0)
         };
         let (unrelated, roughness): (Vec<_>, Vec<f64>) = job.map(pairs.len(), &learn)?.into_iter().unzip();
-        // That is the area under a Gaussian autocorrelation with this curvature.
-        let grain = TAU * roughness.len() as f64 / roughness.iter().sum::<f64>();
+        // A Gaussian autocorrelation with the curvature c has the area 2 pi / c. The slopes, which place a peak, have half.
+        let grain = PI * roughness.len() as f64 / roughness.iter().sum::<f64>();
         Ok(Self { matcher, search, chance: Chance::new(&Vec::from_iter(unrelated.into_iter().flatten())), grain })
     }
 

@@ -12,13 +12,15 @@ use xcorr_core::ndarray::Array2;
 
 use super::chain::{self, CHANCE_PAIRS, Pictures};
 use super::detail::{Detail, dot};
-use super::matching::{Comparer, Offset};
+use super::matching::{Comparer, FAINT, NEARBY, Offset};
 use super::path::{Link, Path};
 use super::survey::Method;
 use crate::job::Job;
 
-/// With so many frames, a mean's noise adds little to that of the frame. In more, the sample might change.
-const GROUP: usize = 32;
+/// The fewest and the most frames of a full group. With the most, a mean's noise adds little to that of a frame.
+const GROUP: (usize, usize) = (16, 64);
+/// The bins of all the frames of a group, which are in memory together.
+const GROUP_BINS: usize = 1 << 24;
 /// A frame whose links have a smaller standard error, in pixels, needs no mean.
 pub(super) const PRECISE: f64 = 0.1;
 const MOST_ROUNDS: usize = 6;
@@ -37,6 +39,13 @@ struct Member {
     offset: Option<Offset>,
 }
 
+impl Member {
+    /// Its offset, unless chance would give that.
+    fn matched(&self) -> Option<Offset> {
+        self.offset.filter(|offset| self.is_settled || offset.evidence != Evidence::None)
+    }
+}
+
 /// The frames whose mean is a node of the path, each with its shift.
 struct Mean {
     node: usize,
@@ -52,7 +61,7 @@ pub(super) fn refine(job: &mut Job<'_>, method: &Method, frames: Pictures<'_>, p
     for (index, members) in path.components().iter().enumerate() {
         members.iter().for_each(|&frame| component[frame] = index);
     }
-    let count = path.frames.div_ceil(GROUP);
+    let count = path.frames.div_ceil((GROUP_BINS / method.bins).clamp(GROUP.0, GROUP.1));
     let groups: Vec<Range<usize>> =
         (0..count).map(|group| group * path.frames / count..(group + 1) * path.frames / count).collect();
     let is_needy = |group: &Range<usize>| is_precise[group.clone()].contains(&false);
@@ -73,7 +82,7 @@ pub(super) fn refine(job: &mut Job<'_>, method: &Method, frames: Pictures<'_>, p
             let frame = group.start + place;
             let (is_settled, shift) = (is_precise[frame], [0, 1].map(|axis| positions[frame][axis] - centre[axis]));
             let detail = (!is_settled || Some(component[frame]) == anchor).then(|| frames(frame))??;
-            Some(Member { frame, detail, shift, is_settled, is_in_mean: true, offset: None })
+            Some(Member { frame, detail, shift, is_settled, is_in_mean: true, offset: path.best[frame] })
         };
         let mut pending = vec![Vec::from_iter(job.map(group.len(), &member)?.into_iter().flatten())];
         while let Some(mut members) = pending.pop() {
@@ -102,50 +111,79 @@ pub(super) fn refine(job: &mut Job<'_>, method: &Method, frames: Pictures<'_>, p
 
 /// Moves the frames that are not settled, until each lies where the mean of the others has it.
 fn align(job: &mut Job<'_>, method: &Method, members: &mut [Member]) -> Result<()> {
-    members.iter_mut().for_each(|member| (member.is_in_mean, member.offset) = (true, None));
-    if members.len() < 3 || members.iter().all(|member| member.is_settled) {
+    let is_large_enough = members.len() >= 3;
+    for member in members.iter_mut().filter(|member| !member.is_settled) {
+        (member.is_in_mean, member.offset) = (is_large_enough, None);
+    }
+    if !is_large_enough || members.iter().all(|member| member.is_settled) {
         return Ok(());
     }
     for _ in 0..MOST_ROUNDS {
-        let moved = moved(job, members)?;
-        let mut sum = Array2::zeros(members[0].detail.fine.dim());
-        moved.iter().flatten().for_each(|moved| sum += moved);
-        let others =
-            |index: usize| Detail::as_it_is(moved[index].as_ref().map_or_else(|| sum.clone(), |own| &sum - own));
-
-        // The sharper the mean, the more it achieves by chance.
-        let (mean, samples) =
-            (Detail::as_it_is(sum.clone()), members.iter().step_by(members.len().div_ceil(CHANCE_PAIRS)));
-        let comparer =
-            Comparer::new(job, method.search, &samples.map(|member| [&mean, &member.detail]).collect::<Vec<_>>())?;
-        let compare = |index: usize| {
-            let Member { detail, shift, is_settled, .. } = &members[index];
-            (!is_settled).then(|| comparer.anywhere(&others(index), detail, *shift))?
-        };
-        let (offsets, mut has_changed) = (job.map(members.len(), &compare)?, false);
+        let (offsets, mut has_changed) = (against_others(job, method, members)?, false);
         job.advance(0, members.len())?;
         for (member, offset) in members.iter_mut().zip(offsets).filter(|(member, _)| !member.is_settled) {
+            member.offset = offset.map(|offset| Offset { is_against_mean: true, ..offset });
             // Frames that were moved by chance would come to match each other, so they stay where they are.
-            if let Some(Offset { shift, error, .. }) = offset.filter(|offset| offset.evidence != Evidence::None) {
-                has_changed |= (shift[0] - member.shift[0]).hypot(shift[1] - member.shift[1]) > error;
+            if let Some(Offset { shift, error, .. }) = member.matched() {
+                has_changed |= distance(shift, member.shift) > error;
                 member.shift = shift;
             }
-            member.offset = offset.map(|offset| Offset { is_against_mean: true, ..offset });
         }
         // A frame that matches nothing only adds noise, unless so few match that they make no mean.
-        let is_matched = |member: &Member| {
-            member.is_settled || member.offset.is_some_and(|offset| offset.evidence != Evidence::None)
-        };
-        let are_enough = 2 * members.iter().filter(|member| is_matched(member)).count() >= members.len();
-        members.iter_mut().for_each(|member| member.is_in_mean = is_matched(member) || !are_enough);
+        let are_enough = 2 * members.iter().filter_map(Member::matched).count() >= members.len();
+        members.iter_mut().for_each(|member| member.is_in_mean = member.matched().is_some() || !are_enough);
         if !has_changed {
             break;
         }
     }
-    members.iter_mut().for_each(|member| {
-        member.is_in_mean = member.is_settled || member.offset.is_some_and(|offset| offset.evidence == Evidence::Strong)
-    });
+    judge(members, method.pattern.is_some());
     Ok(())
+}
+
+/// The offset of each frame that is not settled, in the mean of the others.
+fn against_others(job: &Job<'_>, method: &Method, members: &[Member]) -> Result<Vec<Option<Offset>>> {
+    let (moved, mut sum) = (moved(job, members)?, Array2::zeros(members[0].detail.fine.dim()));
+    moved.iter().flatten().for_each(|moved| sum += moved);
+    let others = |index: usize| Detail::as_it_is(moved[index].as_ref().map_or_else(|| sum.clone(), |own| &sum - own));
+
+    // The sharper the mean, the more it achieves by chance.
+    let (mean, samples) = (Detail::as_it_is(sum.clone()), members.iter().step_by(members.len().div_ceil(CHANCE_PAIRS)));
+    let comparer = Comparer::new(job, method.search, &Vec::from_iter(samples.map(|member| [&mean, &member.detail])))?;
+    job.map(members.len(), &|index| {
+        let Member { detail, shift, is_settled, .. } = &members[index];
+        (!is_settled).then(|| comparer.anywhere(&others(index), detail, *shift))?
+    })
+}
+
+/// Keeps in the mean the frames whose match is strong, or else lies near the frames before and after, and is not faint.
+fn judge(members: &mut [Member], has_pattern: bool) {
+    let matches: Vec<Option<Offset>> = members.iter().map(Member::matched).collect();
+    let least_score = FAINT * percentile(matches.iter().flatten().map(|offset| offset.score), 25).unwrap_or(0.0);
+    // The curvature of one dim peak is mostly noise, so the errors are taken from all frames together.
+    let of_dim = matches.iter().flatten().filter(|offset| offset.is_against_mean);
+    let spread = percentile(of_dim.map(|offset| offset.error * offset.signal_to_noise()), 50).unwrap_or(0.0);
+    // A frame's own noise is in the pattern, and so in the others' mean, where it could give about this score.
+    let own_score = if has_pattern { (members.len() as f64).sqrt().recip() } else { 0.0 };
+    for index in 0..members.len() {
+        let around = (index.saturating_sub(2)..members.len().min(index + 3)).filter(|&other| other != index);
+        let is_near = |&other: &usize| {
+            matches[other].is_some() && distance(members[other].shift, members[index].shift) <= NEARBY as f64
+        };
+        let (is_expected, member) = (around.filter(is_near).count() >= 2, &mut members[index]);
+        if let Some(offset) = member.offset.as_mut().filter(|_| !member.is_settled) {
+            let is_proven =
+                offset.evidence == Evidence::Strong || (offset.evidence == Evidence::Plausible && is_expected);
+            member.is_in_mean = is_proven && offset.score >= least_score;
+            offset.error =
+                (spread / offset.signal_to_noise()).max(offset.error / 2.0) * (1.0 + own_score / offset.score);
+        } else {
+            member.is_in_mean = member.is_settled;
+        }
+    }
+}
+
+fn distance(from: [f64; 2], to: [f64; 2]) -> f64 {
+    (to[0] - from[0]).hypot(to[1] - from[1])
 }
 
 /// Each member that is in the mean, at its place.
@@ -179,7 +217,7 @@ fn first_after_break(job: &Job<'_>, members: &[Member]) -> Result<Option<usize>>
 fn add_group(path: &mut Path, members: &[Member]) -> Option<Mean> {
     let (node, mut frames) = (path.nodes, Vec::new());
     for &Member { frame, shift, is_in_mean, offset, .. } in members {
-        match offset.or(path.best[frame]) {
+        match offset {
             Some(offset) if is_in_mean => {
                 path.add(Link { from: node, to: frame, offset: Offset { shift, ..offset } });
                 frames.push((frame, shift));

@@ -89,6 +89,19 @@ impl Path {
         components
     }
 
+    /// The standard error of the shift between two frames that links join, if the links' errors are independent.
+    ///
+    /// Its square is the resistance R of a network with the links' variances as resistors. Beside that network, a
+    /// resistor of 1 that is to stretch by 1 stretches by R / (1 + R).
+    pub fn error_between(&self, from: usize, to: usize) -> f64 {
+        let mut network: Vec<_> =
+            self.links.iter().map(|link| Constraint { offset: [0.0; 2], ..link.constraint() }).collect();
+        network.push(Constraint { from, to, offset: [1.0; 2], weight: 1.0 });
+        let positions = solve(self.nodes, &network);
+        let stretch = positions[to][0] - positions[from][0];
+        (stretch / (1.0 - stretch)).sqrt()
+    }
+
     /// Each frame's position. What no link joins lies as near as it can to its neighbours in time.
     pub fn positions(&self) -> Vec<[f64; 2]> {
         let mut constraints: Vec<_> = self.links.iter().map(Link::constraint).collect();

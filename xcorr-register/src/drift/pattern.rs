@@ -2,12 +2,12 @@
 //!
 //! The pattern matches itself at no shift, and so holds every frame back. It shows in the mean of the unmoved frames,
 //! but so does the sample, unless that drifts far. What tells them apart is that the pattern is white, with as much
-//! power at every scale, while the optics leave the sample nothing at the finest. So each band of the mean is weighted
+//! power at every scale, while the optics leave the sample nothing at the finest. So each frequency of the mean is weighted
 //! with the share of its power that is the pattern's. With this Wiener filter, the pull of what is left of the pattern
 //! and the push of what is taken from the sample cancel.
 
-use std::f64::consts::TAU;
-
+use rustfft::FftPlannerScalar;
+use rustfft::num_complex::Complex;
 use xcorr_core::Filter;
 use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, ArrayView2, Axis, Slice};
@@ -15,8 +15,10 @@ use xcorr_core::ndarray::{Array2, ArrayView2, Axis, Slice};
 use super::detail::{dot, sum_of};
 use crate::picture::filtered;
 
-/// The sigmas of the blurs between which the bands lie. The frames' own filter takes away all that is wider.
-const SIGMAS: [f64; 5] = [0.7, 1.2, 2.0, 4.0, 8.0];
+/// The frames' own filter takes away all that this blur leaves.
+const BACKGROUND: Filter = Filter::Gauss(12.0);
+/// The fewest and the most rings into which a spectrum is cut.
+const RINGS: (usize, usize) = (10, 48);
 /// A pattern is believed if its variance is this many standard errors.
 const SIGNIFICANCE: f64 = 4.0;
 /// The correlation from which pictures are copies of each other.
@@ -76,22 +78,37 @@ fn shared_variance(pairs: impl Iterator<Item = [Array2<f32>; 2]>) -> Option<f64>
     (low > SIGNIFICANCE * error).then_some(usual.min(low + error))
 }
 
-/// The Wiener estimate of the white noise with this variance in a picture.
+/// The Wiener estimate of the white noise with this variance in a picture. The power is averaged over rings.
 fn white_part(picture: &Array2<f32>, variance: f64) -> Option<Array2<f32>> {
-    // The sum of the products of two Gaussian kernels, of which a sigma of 0 is no blur.
-    let dimensions = picture.shape().iter().filter(|&&side| side > 1).count() as f64;
-    let overlap = |first: f64, second: f64| (TAU * (first * first + second * second)).powf(-dimensions / 2.0).min(1.0);
-    let (mut white, mut sharper, mut narrower) = (Array2::zeros(picture.dim()), picture.clone(), 0.0);
-    for sigma in SIGMAS {
-        let blurred = filtered(picture, Filter::Gauss(sigma)).ok()?;
-        let band = sharper - &blurred;
-        let expected =
-            variance * (overlap(narrower, narrower) - 2.0 * overlap(narrower, sigma) + overlap(sigma, sigma));
-        let share = (expected * sum_of(&band, &band, |_, _| 1.0) / dot(&band, &band)).min(1.0);
-        white.zip_mut_with(&band, |white, &band| *white += if band.is_nan() { 0.0 } else { share as f32 * band });
-        (sharper, narrower) = (blurred, sigma);
+    // Uneven light would make a step between opposite edges, which has power at every scale.
+    let detail = picture - &filtered(picture, BACKGROUND).ok()?;
+    let expected = variance * sum_of(&detail, &detail, |_, _| 1.0);
+    let spectrum = transformed(detail.mapv(|value| Complex::from(if value.is_nan() { 0.0 } else { f64::from(value) })));
+
+    let ((rows, cols), rings) = (picture.dim(), (picture.len().isqrt() / 2).clamp(RINGS.0, RINGS.1) as f64);
+    let frequency = |index: usize, len: usize| index.min(len - index) as f64 / len as f64;
+    let ring_of =
+        |(y, x): (usize, usize)| (2.0 * rings * frequency(y, rows).hypot(frequency(x, cols))).min(rings) as usize;
+    let mut powers = vec![(0.0, 0.0); rings as usize + 1];
+    for (index, value) in spectrum.indexed_iter() {
+        let (sum, count) = &mut powers[ring_of(index)];
+        (*sum, *count) = (*sum + value.norm_sqr(), *count + 1.0);
     }
-    Some(white)
+    let share = |(sum, count): (f64, f64)| (expected * count / sum).min(1.0);
+    // The transform of the conjugate is the inverse, apart from the scale.
+    let weighted = Array2::from_shape_fn((rows, cols), |index| spectrum[index].conj() * share(powers[ring_of(index)]));
+    Some(transformed(weighted).mapv(|value| (value.re / picture.len() as f64) as f32))
+}
+
+/// The discrete Fourier transform.
+fn transformed(mut values: Array2<Complex<f64>>) -> Array2<Complex<f64>> {
+    // Unlike the others, the scalar transforms round alike on every processor.
+    let mut planner = FftPlannerScalar::new();
+    for _ in 0..2 {
+        values = values.t().as_standard_layout().into_owned();
+        planner.plan_fft_forward(values.ncols()).process(values.as_slice_mut().expect("it has the standard layout"));
+    }
+    values
 }
 
 /// Whether the pictures hardly differ at the finest scale. No sensor has so strong a pattern and so little noise.

@@ -1,16 +1,20 @@
 //! The few pictures of a series from which the job chooses its method.
 
+use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, Zip};
 use xcorr_core::{Error, Result};
 
+use super::detail::sum_of;
 use super::frames::Frames;
 use crate::job::Job;
 
 /// At so many times, two frames and the means of two runs of frames are looked at.
 const TIMES: usize = 6;
 /// The most frames in a run, and in the mean of the whole series.
-pub(super) const RUN: usize = 8;
+const RUN: usize = 8;
 const MEAN_FRAMES: usize = 128;
+/// A frame with this many times the usual contrast is a flash.
+const FLASH: f64 = 3.0;
 
 /// The kinds of pairs among the samples.
 #[derive(Clone, Copy)]
@@ -44,8 +48,6 @@ impl Pairing {
 pub(super) struct Samples {
     /// For each time in turn: two frames, and then the means of two runs. `None` is what could not be read.
     pub pictures: Vec<Option<Array2<f32>>>,
-    /// The number of frames in a run.
-    pub run: usize,
     /// The mean of unmoved frames from the whole series.
     pub mean: Array2<f32>,
 }
@@ -53,7 +55,7 @@ pub(super) struct Samples {
 impl Samples {
     /// It fails if no frame can be read.
     pub fn new(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Self> {
-        let (times, run) = (TIMES.min(frames.len() / 2), (frames.len() / (2 * TIMES)).clamp(1, RUN));
+        let (times, run) = (TIMES.min(frames.len() / 2), (frames.len() / 6).clamp(1, RUN));
         let picture = |index: usize| {
             let start = index / 4 * (frames.len() - 2 * run) / (times - 1).max(1);
             let own = [start..start + 1, start + 1..start + 2, start..start + run, start + run..start + 2 * run];
@@ -62,18 +64,27 @@ impl Samples {
         let pictures = job.map(4 * times, &picture)?;
         job.advance(0, frames.len())?;
 
+        // One flash would outweigh all the other frames, and a saturated frame shows no pattern.
+        let usual = percentile(pictures.iter().flatten().map(contrast), 50).unwrap_or(0.0);
+        let is_ordinary = |picture: &Array2<f32>| (usual / 100.0..=FLASH * usual).contains(&contrast(picture));
         // The threads share parts of equal size.
         let count = frames.len().min(MEAN_FRAMES);
         let parts = (1..=RUN).rev().find(|&parts| count.is_multiple_of(parts)).unwrap_or(1);
-        let part = |part: usize| {
-            mean_of((part..count).step_by(parts).filter_map(|index| frames.read(index * frames.len() / count)))
-        };
+        let read = |index: usize| frames.read(index * frames.len() / count).filter(is_ordinary);
+        let part = |part: usize| mean_of((part..count).step_by(parts).filter_map(read));
         let mean = mean_of(job.map(parts, &part)?.into_iter().flatten());
         let mean = mean.or_else(|| (0..frames.len()).find_map(|frame| frames.read(frame)));
         let unreadable =
             || Error::Layout(format!("none of the frames can be read: {}", frames.failure(0).unwrap_or_default()));
-        Ok(Self { pictures, run, mean: mean.ok_or_else(unreadable)? })
+        Ok(Self { pictures, mean: mean.ok_or_else(unreadable)? })
     }
+}
+
+/// The mean distance from the mean.
+fn contrast(picture: &Array2<f32>) -> f64 {
+    let count = sum_of(picture, picture, |_, _| 1.0);
+    let mean = (sum_of(picture, picture, |value, _| value) / count) as f32;
+    sum_of(picture, picture, |value, _| (value - mean).abs()) / count
 }
 
 /// The mean of each bin over the pictures that have data there.

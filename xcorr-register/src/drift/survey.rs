@@ -2,19 +2,21 @@
 
 use xcorr_core::internal::mosaic::{Evidence, percentile};
 use xcorr_core::ndarray::Array2;
-use xcorr_core::{AsImage, Result};
+use xcorr_core::{AsImage, Filter, Result};
 
 use super::detail::{Detail, dot, sum_of};
 use super::frames::{Frames, LEAST_SIDE};
 use super::matching::{Comparer, NEARBY, Offset, Search};
 use super::means::PRECISE;
 use super::pattern;
-use super::samples::{Pairing, RUN, Samples};
+use super::samples::{Pairing, Samples};
 use crate::job::Job;
 use crate::picture::binned;
 
 /// The further binnings that are tried.
 const BINS: [usize; 2] = [2, 4];
+/// A series of up to this many frames is short.
+const SHORT: usize = 100;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
 const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 
@@ -23,6 +25,8 @@ const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 pub(super) struct Method {
     /// The pixels on a side of a bin.
     pub bin: usize,
+    /// The number of bins in a frame.
+    pub bins: usize,
     /// What stays with the camera, in the bins in which frames are read, if it has to be taken away.
     pub pattern: Option<Array2<f32>>,
     pub search: Search,
@@ -39,7 +43,19 @@ impl Method {
         let mut try_out = |bin: usize, pattern: Option<Array2<f32>>| {
             let radius = [radius.0.min(rows), radius.1.min(cols)].map(|radius| radius.div_ceil(bin));
             let search = Search { radius, across_stripes: None };
-            Trial::new(job, frames, &samples, Self { bin, pattern, search, is_periodic: false, frames_match: true })
+            Trial::new(
+                job,
+                frames,
+                &samples,
+                Self {
+                    bin,
+                    bins: (rows / bin) * (cols / bin),
+                    pattern,
+                    search,
+                    is_periodic: false,
+                    frames_match: true,
+                },
+            )
         };
 
         // 1. Take away the sensor's pattern, unless the frames are nothing else and have hardly any noise.
@@ -48,13 +64,11 @@ impl Method {
         let mut trial = try_out(frames.bin, pattern)?;
 
         // 2. Dust or an aperture can hold the frames back too. Then the sample moves only once the whole mean is gone.
-        if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| length(offset) < 1.0)) {
+        if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| offset.length() < 1.0)) {
             let without_mean = try_out(frames.bin, Some(samples.mean.clone()))?;
             let moves_only_there = |pairing: Pairing| {
-                let is_held = |time| {
-                    trial.offsets[pairing as usize].get(time).copied().flatten().is_some_and(|own| length(&own) < 1.0)
-                };
-                without_mean.most(pairing, |time, offset| length(offset) > NEARBY as f64 && is_held(time))
+                let is_held = |time: usize| trial.offsets[pairing as usize][time].is_some_and(|own| own.length() < 1.0);
+                without_mean.most(pairing, |time, offset| offset.length() > NEARBY as f64 && is_held(time))
             };
             if Pairing::ALL.into_iter().any(moves_only_there) {
                 trial = without_mean;
@@ -67,9 +81,12 @@ impl Method {
                 break;
             }
             let coarser = try_out(bin, trial.method.pattern.clone())?;
-            let frames_match = trial.error(Pairing::Frames).max(coarser.error(Pairing::Frames)).is_finite();
-            let pairing = if frames_match { Pairing::Frames } else { Pairing::Runs };
-            if coarser.error(pairing) < 0.9 * trial.error(pairing) {
+            let [own, other] =
+                [&trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
+            // Dim frames stand out from chance better in larger bins, which is worth a little precision.
+            let is_better =
+                if own[0].max(other[0]).is_finite() { other[0] < 0.9 * own[0] } else { other[1] <= 1.2 * own[1] };
+            if is_better && (other[1].is_finite() || bin == BINS[0] * frames.bin) {
                 trial = coarser;
             }
         }
@@ -79,14 +96,16 @@ impl Method {
             trial.method.search.across_stripes = Some(across);
             trial.measure(job)?;
         }
-        while trial.is_ambiguous() && trial.method.search.radius.iter().any(|&radius| radius > 1) {
+        while trial.ambiguous_share() >= if trial.method.is_periodic { 0.1 } else { 0.5 }
+            && trial.method.search.radius.iter().any(|&radius| radius > 1)
+        {
             let longest = trial.method.search.radius[0].max(trial.method.search.radius[1]);
             trial.method.search.radius = trial.method.search.radius.map(|radius| radius.min(longest * 2 / 3));
             trial.method.is_periodic = true;
             trial.measure(job)?;
         }
         // In a short series, the chain costs little and may find what the few samples missed.
-        let frames_match = samples.run < RUN
+        let frames_match = frames.len() <= SHORT
             || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
         Ok(Self { frames_match, ..trial.method })
     }
@@ -96,17 +115,18 @@ impl Method {
         self.detail_of(frames, frames.read(frame)?)
     }
 
+    /// The narrow blur takes away pixel noise, of which binning leaves less, and the wide one uneven light.
+    pub fn filter(&self, frames: &Frames<'_>) -> Option<Filter> {
+        (!frames.has_own_filters()).then_some(Filter::Dog(if self.bin > frames.bin { 0.7 } else { 1.0 }, 4.0))
+    }
+
     fn detail_of(&self, frames: &Frames<'_>, mut picture: Array2<f32>) -> Option<Detail> {
         if let Some(pattern) = &self.pattern {
             picture -= pattern;
         }
         let picture = if self.bin > frames.bin { binned(picture.pixels(), self.bin / frames.bin) } else { picture };
-        Detail::of(picture, !frames.has_own_filters())
+        Detail::of(picture, self.filter(frames))
     }
-}
-
-fn length(offset: &Offset) -> f64 {
-    offset.shift[0].hypot(offset.shift[1])
 }
 
 /// What a method makes of the samples.
@@ -183,10 +203,12 @@ impl Trial {
         (2 * pairs.iter().filter(is_striped).count() > pairs.len()).then_some(across)
     }
 
-    /// Whether most runs match well, but at more than one shift.
-    fn is_ambiguous(&self) -> bool {
-        let is_ambiguous = |offset: &&Offset| offset.has_rival && offset.score > 0.5;
-        2 * self.offsets[Pairing::Runs as usize].iter().flatten().filter(is_ambiguous).count()
-            >= self.offsets[Pairing::Runs as usize].len()
+    /// The share of the pairs that match well at more than one shift: of frames, unless those are dim.
+    fn ambiguous_share(&self) -> f64 {
+        let matches_well = |offset: &&Offset| offset.score > 0.5;
+        let are_bright = self.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| matches_well(&offset));
+        let offsets = &self.offsets[if are_bright { Pairing::Frames } else { Pairing::Runs } as usize];
+        offsets.iter().flatten().filter(matches_well).filter(|offset| offset.has_rival).count() as f64
+            / offsets.len() as f64
     }
 }

@@ -1,9 +1,8 @@
 //! What the drift job found, and what it has to tell its user.
 
-use xcorr_core::internal::mosaic::{Evidence, percentile};
+use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::{Error, Result, Status};
 
-use super::detail::BAND;
 use super::frames::{Frames, common_shape};
 use super::means::PRECISE;
 use super::path::{Path, smoothed};
@@ -11,8 +10,10 @@ use super::survey::Method;
 use crate::render::{Warp, Warped};
 use crate::series::{Pose, Series};
 
-/// A frame whose standard error is larger, in pixels, is weak.
-const MOST_ERROR: f64 = 0.4;
+/// With this standard error, in pixels, all but one frame in 3,000 are within a pixel.
+const SAFE_ERROR: f64 = 0.25;
+/// In a series that is dim throughout, a frame may have twice the usual error, up to this.
+const MOST_ERROR: f64 = 0.55;
 /// A shift that is this near to whole pixels is applied as such, which leaves the pixels' values as they are.
 const WHOLE: f64 = 0.02;
 
@@ -84,7 +85,7 @@ impl Drift {
             Some(if own_filters { "filtered as given".into() } else { "cleared of hot pixels".into() }),
             method.pattern.is_some().then(|| "freed of a pattern that stays with the camera".into()),
             (bin > 1).then(|| format!("binned {bin} x {bin}")),
-            (!own_filters).then(|| format!("filtered with {BAND}")),
+            method.filter(frames).map(|filter| format!("filtered with {filter}")),
         ];
         self.summary.push(format!("the frames were {}", Vec::from_iter(steps.into_iter().flatten()).join(", ")));
 
@@ -93,7 +94,7 @@ impl Drift {
             self.summary.push(format!("they were matched with each other, up to {longest} frame(s) apart"));
         }
         let is_dim = |frame: &usize| {
-            path.best[*frame].is_some_and(|best| best.is_against_mean && best.evidence == Evidence::Strong)
+            path.best[*frame].is_some_and(|best| best.is_against_mean && self.poses[*frame].status == Some(Status::Ok))
         };
         if let dim @ 1.. = (0..path.frames).filter(is_dim).count() {
             self.summary.push(format!("{dim} dim frame(s) were matched with the mean of the frames around them"));
@@ -120,13 +121,27 @@ impl Drift {
             (0..self.poses.len()).filter(|&frame| self.poses[frame].status == Some(status)).collect::<Vec<_>>()
         };
         let (ok, weak, count) = (with_status(Status::Ok), with_status(Status::Weak), self.poses.len());
-        if let Some(error) = percentile(ok.iter().filter_map(|&frame| Some(path.best[frame]?.error)), 50) {
+        if let Some(error) =
+            percentile(ok.iter().filter_map(|&frame| Some(path.best[frame]?.error * method.bin as f64)), 50)
+        {
             let span = |shift: fn(&Pose) -> f64| extent(ok.iter().map(|&frame| shift(&self.poses[frame])));
             let ((top, bottom), (left, right)) = (span(|pose| pose.shift.0), span(|pose| pose.shift.1));
             self.summary.push(format!(
                 "{} frames are ok, each matched to about {:.2} pixels; dy runs from {top:.1} to {bottom:.1}, and dx from {left:.1} to {right:.1}",
                 ok.len(),
-                error * method.bin as f64
+                error
+            ));
+            if error > SAFE_ERROR {
+                self.warnings
+                    .push("the frames are so dim that a few of the shifts that are ok may be a pixel off".into());
+            }
+        }
+        if let [first, .., last] = ok[..]
+            && let error = path.error_between(first, last) * method.bin as f64
+            && error > 1.5 * MOST_ERROR
+        {
+            self.warnings.push(format!(
+                "distant frames do not match, so the errors add up to about {error:.1} pixels between frames {first} and {last}"
             ));
         }
         if let Some(&first) = weak.first() {
@@ -152,7 +167,8 @@ fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Pose> {
         .max_by_key(|members| members.len())
         .filter(|members| members.len() > 1)
         .map_or(&[][..], Vec::as_slice);
-    if percentile(main.iter().map(|&frame| error(frame)), 50).is_some_and(|error| error > PRECISE) {
+    let usual_error = percentile(main.iter().map(|&frame| error(frame)), 50).unwrap_or(0.0);
+    if usual_error > PRECISE {
         let (measured, errors): (Vec<_>, Vec<_>) =
             main.iter().map(|&frame| (positions[frame], error(frame) / bin)).unzip();
         main.iter().zip(smoothed(&measured, &errors)).for_each(|(&frame, smooth)| positions[frame] = smooth);
@@ -166,7 +182,7 @@ fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Pose> {
             Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
         } else if main.binary_search(&frame).is_err() {
             Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
-        } else if error(frame) > MOST_ERROR {
+        } else if error(frame) > (2.0 * usual_error).clamp(SAFE_ERROR, MOST_ERROR) {
             Some(format!("its shift is uncertain by about {:.1} pixels", error(frame)))
         } else {
             score
