@@ -30,6 +30,17 @@ pub fn axes<'a, 'b>(
     x: Range<f64>,
     y: Range<f64>,
 ) -> Result<Chart<'a, 'b>> {
+    axes_with_ticks(area, caption, names, (x, usize::MAX), y)
+}
+
+/// Likewise with at most so many ticks along x, which keeps them off the halves of a short count.
+pub fn axes_with_ticks<'a, 'b>(
+    area: &'a Area<'b>,
+    caption: &str,
+    names: [&str; 2],
+    (x, most_ticks): (Range<f64>, usize),
+    y: Range<f64>,
+) -> Result<Chart<'a, 'b>> {
     let centred = TextStyle::from((FONT, 18)).pos(Pos::new(HPos::Center, VPos::Top));
     area.draw_text(caption, &centred, (((area.dim_in_pixel().0 + LEFT_LABELS) / 2) as i32, MARGIN as i32 + 2))?;
     let mut chart = ChartBuilder::on(area)
@@ -42,7 +53,7 @@ pub fn axes<'a, 'b>(
     chart
         .configure_mesh()
         .disable_mesh()
-        .x_labels(1 + width as usize / 60)
+        .x_labels(most_ticks.min(1 + width as usize / 60))
         .y_labels(1 + height as usize / 45)
         .x_label_formatter(&tick_label)
         .y_label_formatter(&tick_label)

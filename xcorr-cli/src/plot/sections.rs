@@ -92,7 +92,7 @@ fn draw_field(area: &Area<'_>, pair: &Alignment, transform: &Transform) -> Resul
     let (zoom, scale) = (zoom_for(&arrows, spacing)?, Scale(span(arrows.iter().map(|arrow| arrow.score), 0.01)));
 
     let (area, fixed) = (scale.beside(area)?, pair.previews()[0].mapv(f64::from));
-    let caption = format!("{zoom} times what the matrix leaves; a cross is not ok");
+    let caption = format!("{zoom} times the local shifts; a cross is an unused block");
     let (mut chart, placement) = frame(&area, &caption, fixed.dim(), pair.preview_bin())?;
     paint_grey(&chart, fixed.view(), placement, 170.0..255.0)?;
     for arrow in &arrows {

@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use xcorr::{Pose, Series, Status};
 
 use super::overview::Overview;
-use super::panel::{axes, edges, span, square_ranges};
+use super::panel::{axes, axes_with_ticks, edges, span, square_ranges};
 use super::{ALERT, Area, page, short_name};
 
 const LINES: [RGBColor; 2] = [RGBColor(30, 100, 200), RGBColor(235, 140, 20)];
@@ -83,7 +83,8 @@ fn draw_curves(
     let y =
         span(curves.iter().flat_map(|&curve| poses.iter().filter_map(move |pose| value(curve, pose))), least_height);
     let margin = 0.06 * (y.end - y.start);
-    let mut chart = axes(area, caption, names, edges(0.0, poses.len()), y.start - margin..y.end + margin)?;
+    let x = (edges(0.0, poses.len()), poses.len() + 1);
+    let mut chart = axes_with_ticks(area, caption, names, x, y.start - margin..y.end + margin)?;
     let size = if poses.len() > 300 { 1 } else { 2 };
     for (&curve, colour) in curves.iter().zip(LINES) {
         let points = |is_wanted: fn(Option<Status>) -> bool| {
