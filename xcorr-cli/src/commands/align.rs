@@ -35,6 +35,7 @@ pub fn run(args: &AlignArgs) -> Result<Outcome> {
 
     // 2. Align.
     let watch = Watch::new(!args.display.no_progress, || all_files().flat_map(SeriesFiles::warnings).collect());
+    files.scan.remark().into_iter().for_each(|line| watch.tell(line));
     let aligner = Aligner::new(&matcher).model(args.model).options(options).cancel_with(&watch.cancel);
     let aligned = match Aligned::find(aligner.on_progress(watch.stage("step")), fixed.as_ref(), &moving) {
         Err(Error::Cancelled) => return Ok(interrupted("Nothing")),
@@ -50,7 +51,7 @@ pub fn run(args: &AlignArgs) -> Result<Outcome> {
         Aligned::Series(all) => write_rows(&mut destination, Column::of_sections(), all.poses()),
     };
     let (summary, warnings) = aligned.in_words();
-    watch.summarize(&summary, files.scan.remark(), &warnings);
+    watch.summarize(&summary, &warnings);
     if let Some(path) = &args.transform {
         aligned.write_json(path, &moving)?;
     }

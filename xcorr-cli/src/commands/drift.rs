@@ -32,6 +32,7 @@ pub fn run(args: &DriftArgs) -> Result<Outcome> {
 
     // 2. Measure.
     let watch = Watch::new(!args.display.no_progress, || files.warnings());
+    files.scan.remark().into_iter().for_each(|line| watch.tell(line));
     let tracker = DriftTracker::new(&matcher, &frames).options(options).cancel_with(&watch.cancel);
     let drift = match tracker.on_progress(watch.stage("step")).run() {
         Err(Error::Cancelled) => return Ok(interrupted("Nothing")),
@@ -42,7 +43,7 @@ pub fn run(args: &DriftArgs) -> Result<Outcome> {
 
     // 3. Write what was measured, so that it is kept whatever becomes of the image.
     let rows = write_rows(&mut destination, Column::of_frames(), drift.poses());
-    watch.summarize(&drift.summary(), files.scan.remark(), &drift.warnings());
+    watch.summarize(&drift.summary(), &drift.warnings());
     if let Some(path) = &args.display.plot {
         plot::series::draw_drift(path, &args.source, &frames, drift.poses())?;
     }

@@ -37,6 +37,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
 
     // 2. Place the tiles.
     let watch = Watch::new(!args.display.no_progress, || pictures.warnings());
+    scan.remark().into_iter().for_each(|line| watch.tell(line));
     let stitcher = Stitcher::new(&matcher, &tiles).channel(args.reading.settings().channel).measure_on(&pictures);
     let stitcher = stitcher.layout(scan.layout()).grid(args.grid);
     let run = stitcher.options(options).cancel_with(&watch.cancel).on_progress(watch.stage("pair")).run();
@@ -58,7 +59,7 @@ pub fn run(args: &TilesArgs) -> Result<Outcome> {
     }
     // A reader such as `head` may have closed the pipe, which is no reason to go without the image.
     let links = write_links(args, &mut destination, &pictures, stitching);
-    watch.summarize(&stitched.summary(), scan.remark(), &stitched.warnings());
+    watch.summarize(&stitched.summary(), &stitched.warnings());
 
     // 4. Fuse.
     let mut unread: Vec<String> = stitched.lost_tiles().map(|(_, cause)| cause.to_owned()).collect();

@@ -44,8 +44,8 @@ impl<'a> Watch<'a> {
     }
 
     /// Tells what the job has found, and then the readers' warnings and its own.
-    pub fn summarize(&self, summary: &str, remark: Option<String>, warnings: &[String]) {
-        summary.lines().chain(remark.as_deref()).for_each(|line| self.tell(line));
+    pub fn summarize(&self, summary: &str, warnings: &[String]) {
+        summary.lines().for_each(|line| self.tell(line));
         self.shown.show((self.read_warnings)());
         warnings.iter().for_each(warn);
     }

@@ -148,7 +148,11 @@ impl Scan {
 
     /// A line for the summary, if files were passed over.
     pub fn remark(&self) -> Option<String> {
-        let names: Vec<_> = self.earlier_outputs.iter().map(|path| format!("{path:?}")).collect();
+        const MOST_NAMES: usize = 4;
+        let mut names: Vec<_> = self.earlier_outputs.iter().take(MOST_NAMES).map(|path| format!("{path:?}")).collect();
+        if let more @ 1.. = self.earlier_outputs.len() - names.len() {
+            names.push(format!("and {more} more"));
+        }
         (!names.is_empty()).then(|| format!("passed over, since earlier runs wrote them: {}", names.join(", ")))
     }
 }
