@@ -16,6 +16,14 @@ def test_grid_finds_a_shift(scene):
     assert np.allclose(fine["dx"], 2.5, atol=0.03)
 
 
+def test_a_block_with_few_valid_pixels_is_weak_with_a_message(scene):
+    mask = np.ones((128, 128), bool)
+    mask[64:, 64:], mask[90:96, 90:96] = False, True
+    found = xcorr.grid(scene[:128, :128], scene[:128, :128], block=64, radius=8, template_mask=mask)
+    assert found["status"].tolist() == ["ok", "ok", "ok", "weak"]
+    assert ["too few" in message for message in found["message"]] == [False, False, False, True]
+
+
 def test_blocks_at_the_border_may_overhang(scene):
     found = xcorr.grid(scene[:128, :128], scene[3:131, 5:133], block=32, radius=8)
     assert set(zip(found["dy"], found["dx"], found["status"], strict=True)) == {(3, 5, "ok")}

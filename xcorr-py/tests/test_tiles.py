@@ -35,6 +35,11 @@ def errors(mosaic):
     return np.hypot(*(offsets - offsets[0]).T)
 
 
+def test_arrays_are_plotted(tiles, tmp_path):
+    xcorr.tiles(tiles, STAGE, plot=tmp_path / "plot.png")
+    assert xcorr.read(tmp_path / "plot.png").std() > 10
+
+
 def test_every_kind_of_collection_gives_the_true_positions(tiles, layout):
     expected = xcorr.tiles(tiles, STAGE)
     assert errors(expected).max() < 0.2
