@@ -55,6 +55,8 @@ def test_pages_masks_and_inputs_of_files(tmp_path):
     found = xcorr.align(stack, stack, image_page=0, template_page=1, template_mask=mask, model="rigid")
     np.testing.assert_allclose(found.matrix, MATRIX, atol=0.3)
     assert found.matches["x"][found.matches["status"] == "ok"].max() < 200
+    beside_an_array = xcorr.align(stack, MOVING.T, axes="XY", image_page=0, model="rigid")
+    np.testing.assert_allclose(beside_an_array.matrix, MATRIX, atol=0.3)
     with pytest.raises(ValueError, match="is an input"):
         found.warp(stack, source=MOVING, force=True)
 

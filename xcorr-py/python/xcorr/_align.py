@@ -1,5 +1,6 @@
 """Aligning one section to another, or each section of a series to the first."""
 
+from os import PathLike
 from typing import Literal, overload
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._matchers import borrow_matcher
 from ._options import JobOptions, check_keywords, scoring_options
 from ._progress import progress_bar
 from ._series import Series, SeriesLike, rows_of
+from ._stacks import Stack
 from ._warnings import Warnings
 
 
@@ -80,8 +82,11 @@ def align(
     elif series is not None:
         raise TypeError("series is for a whole series; for a pair, give image_page or template_page")
     else:
-        target = Series.open(fixed, "section", options, axes, image_mask, image_page, "the fixed section")
-        moved = Series.open(moving, "section", options, axes, template_mask, template_page, "the moving section")
+        # A path or a Stack names its own axes, so beside an array it leaves `axes` to that.
+        is_array = [not isinstance(side, str | PathLike | Stack) for side in (fixed, moving)]
+        first, second = (axes if own or not any(is_array) else None for own in is_array)
+        target = Series.open(fixed, "section", options, first, image_mask, image_page, "the fixed section")
+        moved = Series.open(moving, "section", options, second, template_mask, template_page, "the moving section")
         moved.inputs.extend(target.inputs)
     _native.check_plot(plot)
     if transform is not None:
