@@ -17,6 +17,9 @@ use crate::job::Job;
 /// Gives the picture at a place, unless it has none.
 pub(super) type Pictures<'a> = &'a (dyn Fn(usize) -> Option<Detail> + Sync);
 
+/// Gives the offset of the pair with these places and pictures.
+type Compare<'a> = &'a (dyn Fn((usize, usize), &Detail, &Detail) -> Option<Offset> + Sync);
+
 /// How many pairs show what chance achieves.
 pub(super) const CHANCE_PAIRS: usize = 8;
 /// Each round of distant links spans this many of the round before.
@@ -102,7 +105,7 @@ fn measure(
     job: &mut Job<'_>,
     pictures: Pictures<'_>,
     pairs: &[(usize, usize)],
-    compare: &(dyn Fn((usize, usize), &Detail, &Detail) -> Option<Offset> + Sync),
+    compare: Compare<'_>,
 ) -> Result<Vec<Link>> {
     let at_once = (PAIRS_AT_ONCE.0 * job.matcher.install(rayon::current_num_threads)?).min(PAIRS_AT_ONCE.1);
     let (mut held, mut links, mut ahead) = (BTreeMap::new(), Vec::new(), pairs.len());

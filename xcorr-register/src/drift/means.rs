@@ -13,8 +13,8 @@ use xcorr_core::ndarray::Array2;
 use super::chain::{self, CHANCE_PAIRS, Pictures};
 use super::detail::{Detail, dot};
 use super::matching::{Comparer, FAINT, NEARBY, Offset};
+use super::method::Method;
 use super::path::{Link, Path};
-use super::survey::Method;
 use crate::job::Job;
 
 /// The fewest and the most frames of a full group. With the most, a mean's noise adds little to that of a frame.

@@ -1,17 +1,20 @@
 //! Drift correction as one job: from a series of frames to the shift of each.
 //!
-//! The `survey` looks at `samples` of the `frames`, finds the sensor's `pattern`, and chooses how all are reduced to
-//! their `detail`. The `chain` links each frame to its neighbours in time, and to ever more distant frames for as long as those still look alike. Frames that are too
-//! dim for that are matched with the `means` of the others. All of these are measured by `matching`, and are fitted
-//! together as one `path`. `tracked` says in words what came of it.
+//! The `survey` looks at `samples` of the `frames`, finds the sensor's `pattern`, and chooses the `method` by which all
+//! are reduced to their `detail`. The `chain` links each frame to its neighbours in time, and to ever more distant frames
+//! for as long as those still look alike. Frames that are too dim for that are matched with the `means` of the others.
+//! All of these are measured by `matching`, and are fitted together as one `path`. `poses` gives each frame its status,
+//! and `tracked` says in words what came of it.
 
 mod chain;
 mod detail;
 mod frames;
 mod matching;
 mod means;
+mod method;
 mod path;
 mod pattern;
+mod poses;
 mod samples;
 mod survey;
 mod tracked;
@@ -20,7 +23,6 @@ use xcorr_core::{Cancel, Matcher, Options, Progress, Result};
 
 use self::frames::Frames;
 use self::path::Path;
-use self::survey::Method;
 pub use self::tracked::Drift;
 use crate::job::Job;
 use crate::series::Series;
@@ -74,7 +76,7 @@ impl<'a> DriftTracker<'a> {
     pub fn run(mut self) -> Result<Drift> {
         self.options.validate()?;
         let (job, frames) = (&mut self.job, Frames::new(self.series, &self.options)?);
-        let method = Method::choose(job, &frames)?;
+        let method = survey::choose_method(job, &frames)?;
         let detail = |frame: usize| method.detail(&frames, frame);
 
         let links = if method.frames_match {

@@ -1,13 +1,11 @@
 //! From links to the position of each frame. All lengths are in bins.
 
-use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, on_loops, percentile, robust_fit, solve};
+use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, on_loops, robust_fit, solve};
 
 use super::matching::{NEARBY, Offset};
 
 /// The weight that holds a frame beside the next one where no link does. That of a link is 1 over its error squared.
 const CONTINUITY: f64 = 1e-4;
-/// A step that is this many deviations from the usual one is a jump, and is not smoothed.
-const JUMP: f64 = 3.5;
 
 /// Says where the picture `to` lies in the picture `from`.
 #[derive(Clone, Copy, Debug)]
@@ -112,31 +110,4 @@ impl Path {
         positions.truncate(self.frames);
         positions
     }
-}
-
-/// Takes the noise out of a path, as far as its steps are smaller than its errors.
-///
-/// This is the Kalman smoother of a random walk with a steady drift, written as least squares. The walk's variance is
-/// what is left of the steps' own once the errors are taken away, so a sample that really shakes is left as it is.
-pub(super) fn smoothed(measured: &[[f64; 2]], errors: &[f64]) -> Vec<[f64; 2]> {
-    let count = measured.len();
-    let steps: Vec<[f64; 2]> =
-        measured.windows(2).map(|pair| [0, 1].map(|axis| pair[1][axis] - pair[0][axis])).collect();
-    let usual = [0, 1].map(|axis| percentile(steps.iter().map(|step| step[axis]), 50).unwrap_or(0.0));
-    let surprise = |step: &[f64; 2]| (step[0] - usual[0]).powi(2) + (step[1] - usual[1]).powi(2);
-    // The median of a squared distance in two dimensions is 2 ln 2 times the variance on each axis.
-    let variance = percentile(steps.iter().map(surprise), 50).unwrap_or(0.0) / (2.0 * 2f64.ln());
-    let noise = percentile(errors.iter().map(|error| error * error), 50).unwrap_or(0.0);
-    let walk = (variance - 2.0 * noise).max(noise / 2.0);
-
-    // The node 0 is the origin, and the frames follow.
-    let measurements = (0..count).map(|frame| Constraint {
-        from: 0,
-        to: frame + 1,
-        offset: measured[frame],
-        weight: errors[frame].powi(-2),
-    });
-    let ordinary = (1..count).filter(|&frame| surprise(&steps[frame - 1]) < JUMP * JUMP * variance);
-    let walks = ordinary.map(|frame| Constraint { from: frame, to: frame + 1, offset: usual, weight: 1.0 / walk });
-    solve(count + 1, &measurements.chain(walks).collect::<Vec<_>>()).split_off(1)
 }

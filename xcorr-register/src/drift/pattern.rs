@@ -4,7 +4,7 @@
 //! but so does the sample, unless that drifts far. What tells them apart is that the pattern is white, with as much
 //! power at every scale, while the optics leave the sample nothing at the finest. So each frequency of the mean is weighted
 //! with the share of its power that is the pattern's. With this Wiener filter, the pull of what is left of the pattern
-//! and the push of what is taken from the sample cancel.
+//! and the push of what is taken from the sample nearly cancel.
 
 use rustfft::FftPlannerScalar;
 use rustfft::num_complex::Complex;
@@ -21,6 +21,8 @@ const BACKGROUND: Filter = Filter::Gauss(12.0);
 const RINGS: (usize, usize) = (10, 48);
 /// A pattern is believed if its variance is this many standard errors.
 const SIGNIFICANCE: f64 = 4.0;
+/// The bins over which a filtered sample resembles itself.
+const TRACE: f64 = 2.5;
 /// The correlation from which pictures are copies of each other.
 const COPIES: f64 = 0.995;
 
@@ -117,4 +119,18 @@ pub(super) fn are_copies(pairs: &[[&Array2<f32>; 2]]) -> bool {
         let [first, second] = pair.map(|picture| finest(picture.clone()));
         dot(&first, &second) > COPIES * (dot(&first, &first) * dot(&second, &second)).sqrt()
     })
+}
+
+/// By about how many bins a frame at some position is pulled, if this `share` of the mean was taken away as a pattern.
+///
+/// The `path` starts at the first frame. What is taken holds a trace of the sample, which is the sharper, the more frames
+/// lie near each other. On generated series, that trace changed short shifts by up to half, and none by more than 2 bins.
+pub(super) fn pull(share: f64, path: &[[f64; 2]]) -> impl Fn([f64; 2]) -> f64 + use<> {
+    let squared_distance = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2);
+    let some: Vec<[f64; 2]> = path.iter().copied().step_by(1 + path.len() / 128).collect();
+    let likeness =
+        some.iter().flat_map(|&a| some.iter().map(move |&b| (-squared_distance(a, b) / (2.0 * TRACE * TRACE)).exp()));
+    let (sharpness, first) =
+        (likeness.sum::<f64>() / some.len().pow(2) as f64, path.first().copied().unwrap_or_default());
+    move |position| share * sharpness * (squared_distance(position, first).sqrt() / 2.0).min(2.0)
 }

@@ -1,17 +1,17 @@
 //! Choosing how the frames are to be matched, by trying methods on the samples.
 
+use xcorr_core::Result;
 use xcorr_core::internal::mosaic::{Evidence, percentile};
 use xcorr_core::ndarray::Array2;
-use xcorr_core::{AsImage, Filter, Result};
 
 use super::detail::{Detail, dot, sum_of};
 use super::frames::{Frames, LEAST_SIDE};
 use super::matching::{Comparer, NEARBY, Offset, Search};
 use super::means::PRECISE;
+use super::method::Method;
 use super::pattern;
 use super::samples::{Pairing, Samples};
 use crate::job::Job;
-use crate::picture::binned;
 
 /// The further binnings that are tried.
 const BINS: [usize; 2] = [2, 4];
@@ -20,113 +20,82 @@ const SHORT: usize = 100;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
 const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 
-/// How the frames are to be matched.
-#[derive(Clone)]
-pub(super) struct Method {
-    /// The pixels on a side of a bin.
-    pub bin: usize,
-    /// The number of bins in a frame.
-    pub bins: usize,
-    /// What stays with the camera, in the bins in which frames are read, if it has to be taken away.
-    pub pattern: Option<Array2<f32>>,
-    pub search: Search,
-    /// Whether the radius was lowered, because the sample repeats itself.
-    pub is_periodic: bool,
-    /// Whether single frames match each other at all.
-    pub frames_match: bool,
-}
+pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
+    let (samples, (rows, cols)) = (Samples::new(job, frames)?, frames.shape);
+    let radius = frames.options.given().radius.unwrap_or((rows / 4, cols / 4));
+    let mut try_out = |bin: usize, pattern: Option<Array2<f32>>| {
+        let radius = [radius.0.min(rows), radius.1.min(cols)].map(|radius| radius.div_ceil(bin));
+        let search = Search { radius, across_stripes: None };
+        Trial::new(
+            job,
+            frames,
+            &samples,
+            Method {
+                bin,
+                bins: (rows / bin) * (cols / bin),
+                pattern,
+                pattern_share: 0.0,
+                search,
+                is_periodic: false,
+                frames_match: true,
+            },
+        )
+    };
 
-impl Method {
-    pub fn choose(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Self> {
-        let (samples, (rows, cols)) = (Samples::new(job, frames)?, frames.shape);
-        let radius = frames.options.given().radius.unwrap_or((rows / 4, cols / 4));
-        let mut try_out = |bin: usize, pattern: Option<Array2<f32>>| {
-            let radius = [radius.0.min(rows), radius.1.min(cols)].map(|radius| radius.div_ceil(bin));
-            let search = Search { radius, across_stripes: None };
-            Trial::new(
-                job,
-                frames,
-                &samples,
-                Self {
-                    bin,
-                    bins: (rows / bin) * (cols / bin),
-                    pattern,
-                    search,
-                    is_periodic: false,
-                    frames_match: true,
-                },
-            )
+    // 1. Take away the sensor's pattern, unless the frames are nothing else and have hardly any noise.
+    let distant: Vec<_> = Pairing::DistantRuns.among(&samples.pictures).into_iter().flatten().collect();
+    let pattern = pattern::estimate(&samples.mean, &distant).filter(|_| !pattern::are_copies(&distant));
+    let mut trial = try_out(frames.bin, pattern)?;
+
+    // 2. Dust or an aperture can hold the frames back too. Then the sample moves only once the whole mean is gone.
+    if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| offset.length() < 1.0)) {
+        let without_mean = try_out(frames.bin, Some(samples.mean.clone()))?;
+        let moves_only_there = |pairing: Pairing| {
+            let is_held = |time: usize| trial.offsets[pairing as usize][time].is_some_and(|own| own.length() < 1.0);
+            without_mean.most(pairing, |time, offset| offset.length() > NEARBY as f64 && is_held(time))
         };
-
-        // 1. Take away the sensor's pattern, unless the frames are nothing else and have hardly any noise.
-        let distant: Vec<_> = Pairing::DistantRuns.among(&samples.pictures).into_iter().flatten().collect();
-        let pattern = pattern::estimate(&samples.mean, &distant).filter(|_| !pattern::are_copies(&distant));
-        let mut trial = try_out(frames.bin, pattern)?;
-
-        // 2. Dust or an aperture can hold the frames back too. Then the sample moves only once the whole mean is gone.
-        if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| offset.length() < 1.0)) {
-            let without_mean = try_out(frames.bin, Some(samples.mean.clone()))?;
-            let moves_only_there = |pairing: Pairing| {
-                let is_held = |time: usize| trial.offsets[pairing as usize][time].is_some_and(|own| own.length() < 1.0);
-                without_mean.most(pairing, |time, offset| offset.length() > NEARBY as f64 && is_held(time))
-            };
-            if Pairing::ALL.into_iter().any(moves_only_there) {
-                trial = without_mean;
-            }
+        if Pairing::ALL.into_iter().any(moves_only_there) {
+            trial = without_mean;
         }
-
-        // 3. Larger bins suit a blurred sample under much noise.
-        for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
-            if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
-                break;
-            }
-            let coarser = try_out(bin, trial.method.pattern.clone())?;
-            let [own, other] =
-                [&trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
-            // Dim frames stand out from chance better in larger bins, which is worth a little precision.
-            let is_better =
-                if own[0].max(other[0]).is_finite() { other[0] < 0.9 * own[0] } else { other[1] <= 1.2 * own[1] };
-            if is_better && (other[1].is_finite() || bin == BINS[0] * frames.bin) {
-                trial = coarser;
-            }
-        }
-
-        // 4. Narrow the search to what the sample can tell.
-        if let Some(across) = trial.across_stripes() {
-            trial.method.search.across_stripes = Some(across);
-            trial.measure(job)?;
-        }
-        while trial.ambiguous_share() >= if trial.method.is_periodic { 0.1 } else { 0.5 }
-            && trial.method.search.radius.iter().any(|&radius| radius > 1)
-        {
-            let longest = trial.method.search.radius[0].max(trial.method.search.radius[1]);
-            trial.method.search.radius = trial.method.search.radius.map(|radius| radius.min(longest * 2 / 3));
-            trial.method.is_periodic = true;
-            trial.measure(job)?;
-        }
-        // In a short series, the chain costs little and may find what the few samples missed.
-        let frames_match = frames.len() <= SHORT
-            || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
-        Ok(Self { frames_match, ..trial.method })
     }
 
-    /// What is matched of a frame, unless it cannot be read or is flat.
-    pub fn detail(&self, frames: &Frames<'_>, frame: usize) -> Option<Detail> {
-        self.detail_of(frames, frames.read(frame)?)
-    }
-
-    /// The narrow blur takes away pixel noise, of which binning leaves less, and the wide one uneven light.
-    pub fn filter(&self, frames: &Frames<'_>) -> Option<Filter> {
-        (!frames.has_own_filters()).then_some(Filter::Dog(if self.bin > frames.bin { 0.7 } else { 1.0 }, 4.0))
-    }
-
-    fn detail_of(&self, frames: &Frames<'_>, mut picture: Array2<f32>) -> Option<Detail> {
-        if let Some(pattern) = &self.pattern {
-            picture -= pattern;
+    // 3. Larger bins suit a blurred sample under much noise.
+    for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
+        if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
+            break;
         }
-        let picture = if self.bin > frames.bin { binned(picture.pixels(), self.bin / frames.bin) } else { picture };
-        Detail::of(picture, self.filter(frames))
+        let coarser = try_out(bin, trial.method.pattern.clone())?;
+        let [own, other] =
+            [&trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
+        // Dim frames stand out from chance better in larger bins, which is worth a little precision.
+        let is_better =
+            if own[0].max(other[0]).is_finite() { other[0] < 0.9 * own[0] } else { other[1] <= 1.2 * own[1] };
+        if is_better && (other[1].is_finite() || bin == BINS[0] * frames.bin) {
+            trial = coarser;
+        }
     }
+
+    // 4. Narrow the search to what the sample can tell.
+    if let Some(across) = trial.across_stripes() {
+        trial.method.search.across_stripes = Some(across);
+        trial.measure(job)?;
+    }
+    while trial.ambiguous_share() >= if trial.method.is_periodic { 0.1 } else { 0.5 }
+        && trial.method.search.radius.iter().any(|&radius| radius > 1)
+    {
+        let longest = trial.method.search.radius[0].max(trial.method.search.radius[1]);
+        trial.method.search.radius = trial.method.search.radius.map(|radius| radius.min(longest * 2 / 3));
+        trial.method.is_periodic = true;
+        trial.measure(job)?;
+    }
+    // In a short series, the chain costs little and may find what the few samples missed.
+    let frames_match = frames.len() <= SHORT
+        || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
+    Ok(Method {
+        frames_match,
+        pattern_share: trial.method.pattern_share_in(frames, &samples.mean).unwrap_or(0.0),
+        ..trial.method
+    })
 }
 
 /// What a method makes of the samples.

@@ -4,16 +4,12 @@ use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::{Error, Result, Status};
 
 use super::frames::{Frames, common_shape};
-use super::means::PRECISE;
-use super::path::{Path, smoothed};
-use super::survey::Method;
+use super::method::Method;
+use super::path::Path;
+use super::poses::{SAFE_ERROR, poses};
 use crate::render::{Warp, Warped};
 use crate::series::{Pose, Series};
 
-/// With this standard error, in pixels, all but one frame in 3,000 are within a pixel.
-const SAFE_ERROR: f64 = 0.25;
-/// In a series that is dim throughout, a frame may have twice the usual error, up to this.
-const MOST_ERROR: f64 = 0.55;
 /// A shift that is this near to whole pixels is applied as such, which leaves the pixels' values as they are.
 const WHOLE: f64 = 0.02;
 
@@ -138,7 +134,7 @@ impl Drift {
         }
         if let [first, .., last] = ok[..]
             && let error = path.error_between(first, last) * method.bin as f64
-            && error > 1.5 * MOST_ERROR
+            && error > 3.0 * SAFE_ERROR
         {
             self.warnings.push(format!(
                 "distant frames do not match, so the errors add up to about {error:.1} pixels between frames {first} and {last}"
@@ -155,56 +151,6 @@ impl Drift {
             );
         }
     }
-}
-
-/// Only the largest group of frames that links join can be ok, as nothing says where the others lie in it.
-fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Pose> {
-    let (bin, mut positions, components) = (method.bin as f64, path.positions(), path.components());
-    let error = |frame: usize| path.best[frame].map_or(f64::INFINITY, |best| best.error * bin);
-    let main = components
-        .iter()
-        .rev()
-        .max_by_key(|members| members.len())
-        .filter(|members| members.len() > 1)
-        .map_or(&[][..], Vec::as_slice);
-    let usual_error = percentile(main.iter().map(|&frame| error(frame)), 50).unwrap_or(0.0);
-    if usual_error > PRECISE {
-        let (measured, errors): (Vec<_>, Vec<_>) =
-            main.iter().map(|&frame| (positions[frame], error(frame) / bin)).unzip();
-        main.iter().zip(smoothed(&measured, &errors)).for_each(|(&frame, smooth)| positions[frame] = smooth);
-    }
-    let mut is_joined = vec![false; path.frames];
-    components.iter().filter(|members| members.len() > 1).flatten().for_each(|&frame| is_joined[frame] = true);
-
-    let pose = |frame: usize| {
-        let (score, least_score) = (path.best[frame].map(|best| best.score), frames.options.given().min_score);
-        let doubt = if !is_joined[frame] {
-            Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
-        } else if main.binary_search(&frame).is_err() {
-            Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
-        } else if error(frame) > (2.0 * usual_error).clamp(SAFE_ERROR, MOST_ERROR) {
-            Some(format!("its shift is uncertain by about {:.1} pixels", error(frame)))
-        } else {
-            score
-                .zip(least_score)
-                .filter(|(score, least)| score < least)
-                .map(|_| "it scores less than --min-score".into())
-        };
-        let (status, score, message) = match (frames.failure(frame), doubt) {
-            (Some(cause), _) => (None, None, cause),
-            (None, Some(doubt)) => (Some(Status::Weak), score, doubt),
-            (None, None) => (Some(Status::Ok), score, String::new()),
-        };
-        Pose { angle: 0.0, shift: (0.0, 0.0), score, status, message }
-    };
-    let mut poses: Vec<Pose> = (0..path.frames).map(pose).collect();
-    let first_ok = poses.iter().position(|pose| pose.status == Some(Status::Ok));
-    let origin = positions[first_ok.or(main.first().copied()).unwrap_or(0)];
-    for (pose, [y, x]) in poses.iter_mut().zip(positions) {
-        // Adding 0 turns -0 into 0.
-        pose.shift = ((y - origin[0]) * bin + 0.0, (x - origin[1]) * bin + 0.0);
-    }
-    poses
 }
 
 /// The least and the greatest value.
