@@ -83,7 +83,7 @@ impl AlignedSeries {
         self.warnings.clone()
     }
 
-    /// The sections of this series, or of another with their sizes, as one image on the first trusted one's pixels.
+    /// The sections of this series, or of another with their settings, as one image on the first trusted one's pixels.
     pub fn warp<'a>(&'a self, series: &'a Series<'a>) -> Result<Warped<'a>> {
         warp_all(&self.transforms, series)
     }

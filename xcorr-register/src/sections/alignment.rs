@@ -5,7 +5,7 @@ use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, ArrayView2};
 
 use super::affine::{Affine, centre, distance};
-use super::blocks::Sizes;
+use super::blocks::Settings;
 use super::model::Model;
 use super::section::Section;
 use super::transform::Transform;
@@ -18,8 +18,8 @@ const PREVIEW_SIDE: usize = 1024;
 #[derive(Clone, Debug)]
 pub struct Alignment {
     matches: Vec<Correspondence>,
-    /// With the sizes of the blocks that it rests on.
-    fit: Option<(Transform, Sizes)>,
+    /// With the settings of the grid that it rests on.
+    fit: Option<(Transform, Settings)>,
     measured_on: Option<String>,
     previews: [Array2<f32>; 3],
     preview_bin: usize,
@@ -27,7 +27,7 @@ pub struct Alignment {
 
 impl Alignment {
     pub(super) fn new(fixed: &Section<'_>, moving: &Section<'_>, last: Option<Round>, model: Model) -> Self {
-        let fit = last.as_ref().and_then(|last| Some((last.fitted(model)?, last.sizes)));
+        let fit = last.as_ref().and_then(|last| Some((last.fitted(model)?, last.settings)));
         let matches = last.filter(|_| fit.is_some()).map_or_else(|| vec![unmatched(moving)], |last| last.rows);
 
         let longest =
@@ -58,7 +58,7 @@ impl Alignment {
 
     /// A few lines on what was chosen and found.
     pub fn summary(&self) -> String {
-        let Some((transform, Sizes { bin, side, .. })) = &self.fit else { return "no alignment was found".into() };
+        let Some((transform, Settings { bin, side, .. })) = &self.fit else { return "no alignment was found".into() };
         let (middle, [least, most]) = (centre(transform.moving_shape()), transform.affine.scales());
         let [dy, dx] = [0, 1].map(|axis| transform.affine.apply(middle)[axis] - middle[axis]);
         let mut fit = format!(

@@ -29,14 +29,16 @@ const PANELS_AT_ONCE: usize = 64;
 /// About this many blocks are also matched upside down, which shows what chance achieves.
 const CHANCE_BLOCKS: usize = 64;
 
-/// The sizes of one grid. `side` and `radius` are counted in bins.
+/// How one grid is matched. `side` and `radius` are counted in bins.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sizes {
+pub(super) struct Settings {
     pub bin: usize,
     pub side: usize,
     pub radius: usize,
     /// See [`Section::read`].
     pub is_exact: bool,
+    /// The user's, in the round whose rows are reported.
+    pub min_score: Option<f64>,
 }
 
 /// What came of one block.
@@ -62,15 +64,15 @@ pub(super) struct Grid<'a> {
     pub fixed: &'a Section<'a>,
     pub moving: &'a Section<'a>,
     pub transform: &'a Transform,
-    pub sizes: Sizes,
+    pub settings: Settings,
     pub step: usize,
     /// The first row of each row of blocks, and the first column of each column.
     pub starts: [Vec<usize>; 2],
 }
 
 impl<'a> Grid<'a> {
-    pub fn new([fixed, moving]: [&'a Section<'a>; 2], transform: &'a Transform, sizes: Sizes) -> Self {
-        let ((rows, cols), Sizes { bin, side, .. }) = (fixed.shape_at(1), sizes);
+    pub fn new([fixed, moving]: [&'a Section<'a>; 2], transform: &'a Transform, settings: Settings) -> Self {
+        let ((rows, cols), Settings { bin, side, .. }) = (fixed.shape_at(1), settings);
         let corners = [[0, 0], [0, cols], [rows, 0], [rows, cols]].map(|corner| corner.map(|end| end as f64));
         let [low, high] = bounds(corners.into_iter().map(|corner| transform.invert(corner).map(|at| at / bin as f64)));
         let shape: [usize; 2] = moving.shape_at(bin).into();
@@ -80,20 +82,20 @@ impl<'a> Grid<'a> {
             Some(room) => (span.start + room % step / 2..=span.start + room).step_by(step).collect(),
             None => Vec::new(),
         });
-        Self { fixed, moving, transform, sizes, step, starts }
+        Self { fixed, moving, transform, settings, step, starts }
     }
 
     /// The centre of the block with this index in row-major order, after a shift in bins.
     pub fn point(&self, index: usize, shift: Point) -> Point {
-        let ([tops, lefts], half) = (&self.starts, centre((self.sizes.side, self.sizes.side)));
+        let ([tops, lefts], half) = (&self.starts, centre((self.settings.side, self.settings.side)));
         let corner = [tops[index / lefts.len()], lefts[index % lefts.len()]];
-        Affine::unbinning(self.sizes.bin).apply([0, 1].map(|axis| corner[axis] as f64 + half[axis] + shift[axis]))
+        Affine::unbinning(self.settings.bin).apply([0, 1].map(|axis| corner[axis] as f64 + half[axis] + shift[axis]))
     }
 
     /// Each block's finding, in row-major order.
     pub fn run(&self, job: &mut Job<'_>) -> Result<Vec<Finding>> {
         // Blocks that lie far apart are read alone, without the pixels between them.
-        let per_side = if self.step > 2 * self.sizes.side { 1 } else { PANEL.div_ceil(self.step) };
+        let per_side = if self.step > 2 * self.settings.side { 1 } else { PANEL.div_ceil(self.step) };
         let [down, across] = [0, 1].map(|axis| cut(0..self.starts[axis].len(), per_side));
         let panels: Vec<_> = down.flat_map(|rows| across.clone().map(move |cols| [rows.clone(), cols])).collect();
         let (mut findings, matcher) = (Vec::new(), job.matcher);
@@ -108,7 +110,7 @@ impl<'a> Grid<'a> {
 
     /// The indices and findings of these rows and columns of blocks.
     fn match_panel(&self, matcher: &Matcher, [rows, cols]: &[Range<usize>; 2]) -> Vec<(usize, Finding)> {
-        let ([tops, lefts], Sizes { side, radius, .. }) = (&self.starts, self.sizes);
+        let ([tops, lefts], Settings { side, radius, .. }) = (&self.starts, self.settings);
         let pixels =
             self.read(tops[rows.start]..tops[rows.end - 1] + side, lefts[cols.start]..lefts[cols.end - 1] + side);
         // An odd stride does not keep to a few columns of a grid whose width is a power of two.
@@ -127,7 +129,7 @@ impl<'a> Grid<'a> {
 
     /// The filtered pixels under this rectangle of the moving section and within the radius of it, and its own.
     fn read(&self, rows: Range<usize>, cols: Range<usize>) -> Result<[Array2<f32>; 2], BoxError> {
-        let (Sizes { bin, radius, is_exact, .. }, given) = (self.sizes, self.moving.options.given().filters);
+        let (Settings { bin, radius, is_exact, .. }, given) = (self.settings, self.moving.options.given().filters);
         let filters = if bin == 1 && !given.is_empty() { given } else { &[BAND_PASS] };
         let margin = preprocessing_margin(&filters.iter().fold(Options::new(), |all, &filter| all.filter(filter)));
         let filter = |pixels, (top, left): (usize, usize), reach: usize| -> Result<_> {

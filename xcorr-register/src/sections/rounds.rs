@@ -5,7 +5,7 @@
 
 use xcorr_core::Result;
 
-use super::blocks::{Grid, Sizes};
+use super::blocks::{Grid, Settings};
 use super::model::Model;
 use super::rotation::{search, thumbnail_bin};
 use super::section::Section;
@@ -18,10 +18,10 @@ const SIDES: [usize; 5] = [32, 48, 64, 96, 128];
 /// The search radius in bins. The first has to cover a scale of 5% across the section.
 const FIRST_RADIUS: usize = 14;
 const RADIUS: usize = 8;
-/// Blocks are large enough at this [`Round::clarity`].
-const ENOUGH_CLARITY: f64 = 0.85;
-/// Finer bins are of no use if they keep less than this of the trusted share. The sections share no such detail.
-const LEAST_KEPT_SHARE: f64 = 0.5;
+/// Blocks are large enough if they keep this much of the largest trusted share so far.
+const ENOUGH_KEPT: f64 = 0.7;
+/// Finer bins are of no use if they keep less than this. The sections share no such detail.
+const LEAST_KEPT: f64 = 0.5;
 /// The first round is repeated while its trusted blocks multiply by this, as they do along a strip.
 const GROWTH: f64 = 1.1;
 
@@ -35,47 +35,56 @@ pub(super) fn align(job: &mut Job<'_>, fixed: &Section<'_>, moving: &Section<'_>
 
 fn refine(job: &mut Job<'_>, sections: [&Section<'_>; 2], start: &Transform) -> Result<Option<Round>> {
     let first_bin = (thumbnail_bin(sections) / 2).max(1);
-    let sizes = Sizes { bin: first_bin, side: SIDES[0], radius: FIRST_RADIUS, is_exact: false };
-    let Some(mut last) = with_smallest_blocks(job, sections, start, sizes)? else { return Ok(None) };
+    let settings = Settings { bin: first_bin, side: SIDES[0], radius: FIRST_RADIUS, is_exact: false, min_score: None };
+    let Some(mut last) = with_smallest_blocks(job, sections, start, settings, ENOUGH_KEPT)? else { return Ok(None) };
     while last.share < 1.0 / GROWTH
-        && let Some(next) = run(job, sections, &last.transform, last.sizes)?
+        && let Some(next) = run(job, sections, &last.transform, last.settings)?
         && next.pairs().len() as f64 > GROWTH * last.pairs().len() as f64
     {
         last = next;
     }
 
-    while last.sizes.bin > 1 {
-        let sizes = Sizes { bin: last.sizes.bin / 2, side: last.sizes.side * 2 / 3, radius: RADIUS, is_exact: false };
-        match with_smallest_blocks(job, sections, &last.transform, sizes)? {
-            Some(next) if next.share >= LEAST_KEPT_SHARE * last.share => last = next,
+    let mut most = last.share;
+    while last.settings.bin > 1 {
+        let settings =
+            Settings { bin: last.settings.bin / 2, side: last.settings.side / 2, radius: RADIUS, ..last.settings };
+        match with_smallest_blocks(job, sections, &last.transform, settings, ENOUGH_KEPT * most)? {
+            Some(next) if next.share >= LEAST_KEPT * most => (most, last) = (most.max(next.share), next),
             // Unrelated sections may have the same outline, which is all that shows in the coarsest bins.
-            None if last.sizes.bin == first_bin => return Ok(None),
+            None if last.settings.bin == first_bin => return Ok(None),
             _ => break,
         }
     }
-    run(job, sections, &last.transform, Sizes { radius: RADIUS, is_exact: true, ..last.sizes })
+    let min_score = sections[1].options.given().min_score;
+    run(job, sections, &last.transform, Settings { radius: RADIUS, is_exact: true, min_score, ..last.settings })
 }
 
-/// The round with the smallest blocks from `least.side` on that match clearly, or else with the most trusted share.
+/// The round with the smallest blocks from `least.side` on that has `enough` trusted, or else with the most.
 fn with_smallest_blocks(
     job: &mut Job<'_>,
     sections: [&Section<'_>; 2],
     transform: &Transform,
-    least: Sizes,
+    least: Settings,
+    enough: f64,
 ) -> Result<Option<Round>> {
     let mut best: Option<Round> = None;
     for side in SIDES.into_iter().filter(|&side| side >= least.side) {
-        match run(job, sections, transform, Sizes { side, ..least })? {
+        match run(job, sections, transform, Settings { side, ..least })? {
             Some(round) if best.as_ref().is_some_and(|best| best.share > round.share) => break,
-            Some(round) if round.clarity >= ENOUGH_CLARITY => return Ok(Some(round)),
+            Some(round) if round.share >= enough => return Ok(Some(round)),
             round => best = round.or(best),
         }
     }
     Ok(best)
 }
 
-fn run(job: &mut Job<'_>, sections: [&Section<'_>; 2], transform: &Transform, sizes: Sizes) -> Result<Option<Round>> {
-    let grid = Grid::new(sections, transform, sizes);
+fn run(
+    job: &mut Job<'_>,
+    sections: [&Section<'_>; 2],
+    transform: &Transform,
+    settings: Settings,
+) -> Result<Option<Round>> {
+    let grid = Grid::new(sections, transform, settings);
     let findings = grid.run(job)?;
     let round = Round::judge(&grid, &findings);
     Ok(round)

@@ -1,23 +1,26 @@
 //! Which blocks of one grid to trust, and the transform that they give.
 //!
-//! A block is ok if its peak is far better than chance, if all its parts match there, if its neighbours were found at
-//! much the same shift, and if the field that is fitted to all such blocks passes near it.
+//! A block is ok if its peak is better than chance, if all its parts match there, if its neighbours were found at much
+//! the same shift, and if the field that is fitted to all such blocks passes near it. As in a mosaic, the less a peak
+//! proves on its own, the more others have to confirm it.
 
 use xcorr_core::internal::mosaic::{Chance, Evidence, Match, percentile};
 use xcorr_core::{Status, grid_outliers};
 
 use super::affine::{PointPair, distance};
-use super::blocks::{Finding, Found, Grid, Sizes};
+use super::blocks::{Finding, Found, Grid, Settings};
 use super::model::Model;
 use super::transform::Transform;
 
 /// A fit needs this many blocks, and this share of those that have data.
 const FEWEST_BLOCKS: usize = 4;
 const LEAST_SHARE: f64 = 0.05;
-/// A part of a block has to reach this share of the block's score.
-const LEAST_PART_SCORE: f64 = 0.4;
-/// Nothing checks a block with fewer trusted neighbours than this, of its eight.
-const FEWEST_NEIGHBOURS: usize = 2;
+/// Each part of a block has to score this times the square of the block's score. The parts of a poor match vary more.
+const LEAST_PART_SCORE: f64 = 0.6;
+/// The neighbours within two rows and columns that have to confirm a block.
+const FEWEST_NEIGHBOURS: usize = 3;
+/// Two shifts confirm each other within this many bins, and this share of a block's side.
+const AGREEMENT: [f64; 2] = [1.0, 0.03];
 /// However noisy the shifts are, a trusted one lies within this many bins of the field.
 const MOST_TOLERANCE: f64 = 4.0;
 
@@ -53,14 +56,12 @@ impl Correspondence {
 
 /// A grid that has enough trusted blocks.
 pub(super) struct Round {
-    pub sizes: Sizes,
+    pub settings: Settings,
     pub rows: Vec<Correspondence>,
     /// The elastic fit.
     pub transform: Transform,
     /// The trusted blocks, as a share of those that have data.
     pub share: f64,
-    /// Of the blocks that chance would seldom give, the share that it all but never would. Larger blocks raise it.
-    pub clarity: f64,
 }
 
 impl Round {
@@ -71,16 +72,16 @@ impl Round {
             .zip(&peaks)
             .filter_map(|(at, found)| Some(Match { offset: (isize::MIN, at), ..(*found)?.by_chance? }));
         let chance = Chance::new(&by_chance.collect::<Vec<_>>());
-        let count = |least| peaks.iter().flatten().filter(|found| chance.judge(&found.peak) >= least).count() as f64;
+        let with_data = peaks.iter().flatten().count() as f64;
 
         let mut rows: Vec<_> =
             findings.iter().enumerate().map(|(index, found)| row(grid, index, found, &chance)).collect();
-        compare_with_neighbours(&mut rows, &peaks, grid.starts[1].len());
+        compare_with_neighbours(grid, &mut rows, &peaks, &chance);
         let trusted = |rows: &[Correspondence]| {
             let pairs: Vec<_> = rows.iter().filter_map(Correspondence::pair).collect();
-            (pairs.len() >= FEWEST_BLOCKS && pairs.len() as f64 >= LEAST_SHARE * count(Evidence::None)).then_some(pairs)
+            (pairs.len() >= FEWEST_BLOCKS && pairs.len() as f64 >= LEAST_SHARE * with_data).then_some(pairs)
         };
-        let (pairs, Sizes { bin, side, .. }) = (trusted(&rows)?, grid.sizes);
+        let (pairs, Settings { bin, side, .. }) = (trusted(&rows)?, grid.settings);
         let mut transform = Transform::fit_matrix(&pairs, Model::Elastic, grid.fixed.frames(grid.moving))?;
         let tolerance = transform.fit_field(&pairs, (grid.step.max(side / 2) * bin) as f64, bin as f64, MOST_TOLERANCE);
         for row in &mut rows {
@@ -88,9 +89,8 @@ impl Round {
                 row.reject(Status::Outlier, "it lies far from the smooth field through the other blocks");
             }
         }
-        let share = trusted(&rows)?.len() as f64 / count(Evidence::None);
-        let clarity = count(Evidence::Strong) / count(Evidence::Plausible);
-        Some(Self { sizes: grid.sizes, rows, transform, share, clarity })
+        let share = trusted(&rows)?.len() as f64 / with_data;
+        Some(Self { settings: grid.settings, rows, transform, share })
     }
 
     pub fn pairs(&self) -> Vec<PointPair> {
@@ -128,9 +128,11 @@ fn row(grid: &Grid<'_>, index: usize, finding: &Finding, chance: &Chance) -> Cor
         Finding::Peak(Found { peak, shift, worst_part, .. }) => {
             let [to_y, to_x] = grid.transform.apply(grid.point(index, *shift));
             (row.shift, row.score) = (Some((to_y - y, to_x - x)), Some(peak.score));
-            if chance.judge(peak) < Evidence::Strong {
-                row.reject(Status::Weak, "its peak is not far better than chance");
-            } else if *worst_part < LEAST_PART_SCORE * peak.score {
+            if chance.judge(peak) == Evidence::None {
+                row.reject(Status::Weak, "its peak is no better than chance");
+            } else if grid.settings.min_score.is_some_and(|least| peak.score < least) {
+                row.reject(Status::Weak, "its score is below the minimum");
+            } else if *worst_part < LEAST_PART_SCORE * peak.score.powi(2) {
                 row.reject(Status::Weak, "only a part of the block matches");
             }
         }
@@ -138,18 +140,26 @@ fn row(grid: &Grid<'_>, index: usize, finding: &Finding, chance: &Chance) -> Cor
     row
 }
 
-fn compare_with_neighbours(rows: &mut [Correspondence], peaks: &[Option<&Found>], cols: usize) {
-    let shifts: Vec<_> =
-        rows.iter().zip(peaks).map(|(row, found)| row.pair().and(*found).map(|found| found.shift.into())).collect();
+fn compare_with_neighbours(grid: &Grid<'_>, rows: &mut [Correspondence], peaks: &[Option<&Found>], chance: &Chance) {
+    let (cols, side) = (grid.starts[1].len(), grid.settings.side);
+    let left: Vec<Option<&Found>> = rows.iter().zip(peaks).map(|(row, found)| row.pair().and(*found)).collect();
+    let shifts: Vec<_> = left.iter().map(|found| found.map(|found| found.shift.into())).collect();
     for (index, is_outlier) in grid_outliers(&shifts, cols).into_iter().enumerate() {
-        let near = |place: usize| place.saturating_sub(1)..place + 2;
-        let around = near(index / cols)
-            .flat_map(|row| near(index % cols).filter(|&col| col < cols).map(move |col| row * cols + col));
-        let neighbours = around.filter(|&other| other != index && shifts.get(other).is_some_and(Option::is_some));
+        let (Some(own), own_row, own_col) = (left[index], index / cols, index % cols) else { continue };
+        let is_strong = chance.judge(&own.peak) == Evidence::Strong;
+        let confirms = |&(row, col): &(usize, usize)| {
+            // Blocks that overlap share their accidents.
+            let steps = row.abs_diff(own_row).max(col.abs_diff(own_col));
+            let counts = col < cols && steps > 0 && (is_strong || steps * grid.step >= side);
+            let other = left.get(row * cols + col).copied().flatten().filter(|_| counts);
+            other.is_some_and(|other| distance(own.shift, other.shift) <= AGREEMENT[0] + AGREEMENT[1] * side as f64)
+        };
+        let near = |place: usize| place.saturating_sub(2)..place + 3;
+        let around = near(own_row).flat_map(|row| near(own_col).map(move |col| (row, col)));
         if is_outlier {
             rows[index].reject(Status::Outlier, "its shift differs from those of its neighbours");
-        } else if neighbours.count() < FEWEST_NEIGHBOURS {
-            rows[index].reject(Status::Weak, "too few of its neighbours match to confirm it");
+        } else if around.filter(confirms).count() < FEWEST_NEIGHBOURS {
+            rows[index].reject(Status::Weak, "too few of its neighbours confirm it");
         }
     }
 }
