@@ -23,13 +23,19 @@ pub struct FileStack {
     format: PageFormat,
     description: Description,
     reads_parts: bool,
+    /// The level of the pyramid, counted from the one that the user chose.
+    level: usize,
     files: Arc<OpenFiles>,
 }
 
 impl FileStack {
     /// Reads the header of the series's first plane.
     pub(super) fn new(path: &Path, series: Series, files: &Arc<OpenFiles>) -> Result<Self, FileError> {
-        let (file, page) = open_plane(path, &series, [0; 3], files)?;
+        Self::at_level(path, series, files, 0)
+    }
+
+    fn at_level(path: &Path, series: Series, files: &Arc<OpenFiles>, level: usize) -> Result<Self, FileError> {
+        let (file, page) = open_plane(path, &series, [0; 3], files, level)?;
         let format = file.page_format(page)?;
         let mut description = series.acquisition.clone();
         let channel_planes = series.len(Axis::Channel);
@@ -44,7 +50,7 @@ impl FileStack {
             return Err(cause!("it has no pixels").in_file(path));
         }
         let reads_parts = file.reads_parts(page);
-        Ok(Self { path: path.into(), series, format, description, reads_parts, files: Arc::clone(files) })
+        Ok(Self { path: path.into(), series, format, description, reads_parts, level, files: Arc::clone(files) })
     }
 
     /// Whether the file's metadata names the axes. If not, its pages lie along Z.
@@ -64,7 +70,7 @@ impl FileStack {
         rows: Range<usize>,
         cols: Range<usize>,
     ) -> Result<Picture, FileError> {
-        let (file, page) = open_plane(&self.path, &self.series, plane, &self.files)?;
+        let (file, page) = open_plane(&self.path, &self.series, plane, &self.files, self.level)?;
         if file.page_shape(page)? != self.description.shape || file.page_format(page)? != self.format {
             let differs = cause!("its page {page} differs in size or pixel type from the first plane of its stack");
             return Err(differs.in_file(file.path()));
@@ -92,6 +98,18 @@ impl Stack for FileStack {
         self.reads_parts
     }
 
+    fn reduced(&self, level: usize) -> Option<Box<dyn Stack + Send + '_>> {
+        let reduced = Self::at_level(&self.path, self.series.clone(), &self.files, self.level + level).ok()?;
+        // A file without a pyramid is the same at every level, and a zarr may reduce its depth too.
+        let pages = |stack: &Self| {
+            open_plane(&self.path, &self.series, [0; 3], &self.files, stack.level)
+                .ok()
+                .map(|(file, _)| file.page_count())
+        };
+        (reduced.description.shape != self.description.shape && pages(&reduced) == pages(self))
+            .then(|| Box::new(reduced) as _)
+    }
+
     fn read_blended(&self, plane: Plane, rows: Range<usize>, cols: Range<usize>) -> Result<Image<'_>, BoxError> {
         if self.format.is_colour {
             return Ok(Image::owned(self.read_page([plane.t, plane.z, 0], None, rows, cols)?));
@@ -106,13 +124,14 @@ fn open_plane(
     series: &Series,
     plane @ [t, z, c]: [usize; 3],
     files: &OpenFiles,
+    level: usize,
 ) -> Result<(Arc<ImageFile>, usize), FileError> {
     let missing = |path| {
         cause!("its metadata counts a plane at time {t}, depth {z} and channel {c}, but that is not stored")
             .in_file(path)
     };
     let (run, offset) = series.locate(plane).ok_or_else(|| missing(path))?;
-    let file = files.get(&run.file)?;
+    let file = files.reduced(&run.file, level)?;
     let page = file.pages().page_at(run.start).and_then(|first| first.checked_add(offset));
     let page = page.filter(|&page| page < file.page_count()).ok_or_else(|| missing(&run.file))?;
     Ok((file, page))
