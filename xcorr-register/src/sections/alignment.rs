@@ -95,7 +95,7 @@ impl Alignment {
         let count = |status| self.matches.iter().filter(|row| row.status == status).count();
         let (weak, outliers) = (count(Some(Status::Weak)), count(Some(Status::Outlier)));
         let doubtful = (weak + outliers > 0)
-            .then(|| format!("{weak} block(s) are weak and {outliers} are outliers; they have no part in the fit"));
+            .then(|| format!("{weak} block(s) are weak and {outliers} are outliers, and are left out of the fit"));
         let unread = self.matches.iter().find(|row| row.status.is_none());
         let unread = unread.map(|first| format!("{} block(s) cannot be read: {}", count(None), first.message));
         doubtful.into_iter().chain(unread).collect()

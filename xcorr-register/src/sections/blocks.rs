@@ -13,6 +13,7 @@ use xcorr_core::{BoxError, Filter, Image, Matcher, Mode, Options, Result};
 use super::Point;
 use super::affine::{Affine, centre};
 use super::field::bounds;
+use super::parts::match_throughout;
 use super::section::{Section, cut, grown};
 use super::transform::Transform;
 use crate::job::Job;
@@ -20,7 +21,7 @@ use crate::picture::filtered;
 use crate::render::Warp;
 
 /// Takes away the noise of single pixels, and the shading that would make peaks broad.
-pub(super) const BAND_PASS: Filter = Filter::Dog(0.8, 4.0);
+pub(super) const BAND_PASS: Filter = Filter::Dog(0.8, 6.0);
 /// Beyond this many blocks, they are spread out instead of overlapping by half.
 const MOST_BLOCKS: f64 = 4096.0;
 /// The side of a panel, and the panels between two reports of progress.
@@ -49,12 +50,21 @@ pub(super) enum Finding {
     Peak(Found),
 }
 
+impl Finding {
+    pub fn found(&self) -> Option<&Found> {
+        if let Self::Peak(found) = self { Some(found) } else { None }
+    }
+
+    pub fn error(&self) -> Option<&str> {
+        if let Self::Unreadable(cause) = self { Some(cause) } else { None }
+    }
+}
+
 pub(super) struct Found {
     pub peak: Match,
     /// In bins, from where the transform expected the block.
     pub shift: Point,
-    /// The score of the part of the block that matches worst at the peak.
-    pub worst_part: f64,
+    pub matches_throughout: bool,
     /// The match of the block turned by 180 degrees, if that was tried.
     pub by_chance: Option<Match>,
 }
@@ -173,18 +183,11 @@ fn match_block(
     let by_chance =
         tries_chance.then(|| matcher.peak(&window, &block.slice(s![..;-1, ..;-1]), &options)).transpose()?;
 
-    // The four quarters, and one of their size in the middle.
     let under = window.slice(s![peak.top.., peak.left..]);
-    let part_scores = [(0, 0), (0, 2), (2, 0), (2, 2), (1, 1)].map(|(down, right)| {
-        let part = s![down * side / 4..(down + 2) * side / 4, right * side / 4..(right + 2) * side / 4];
-        let add = |[ab, aa, bb]: [f32; 3], a: &f32, b: &f32| [ab + a * b, aa + a * a, bb + b * b];
-        let [ab, aa, bb] = Zip::from(under.slice(part)).and(block.slice(part)).fold([0.0; 3], add);
-        f64::from(ab / (aa * bb).sqrt())
-    });
     Ok(Some(Found {
         peak: found,
         shift: [top - radius as f64, left - radius as f64],
-        worst_part: part_scores.into_iter().fold(1.0, f64::min),
+        matches_throughout: match_throughout(under, block.view(), peak.score),
         by_chance: by_chance.and_then(|peak| Match::new(&peak, block.len() as f64)),
     }))
 }

@@ -3,7 +3,7 @@
 //! Each section is aligned to the nearest earlier one that it matches, and to any other chain within reach, which joins
 //! the two. A chain is named after its first section.
 
-use xcorr_core::{Options, Result};
+use xcorr_core::{Error, Options, Result};
 
 use super::affine::Affine;
 use super::model::Model;
@@ -28,7 +28,14 @@ pub(super) struct Member {
 pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, model: Model) -> Result<Vec<Member>> {
     let (mut members, mut recent) = (Vec::<Member>::new(), Vec::<Section<'_>>::new());
     for index in 0..series.len() {
-        let opened = Section::open(job, series, index, options)?;
+        // Only whole sections count as progress, since their number is known.
+        let ahead = series.len() - index;
+        job.advance(index.min(1), ahead)?;
+        let mut steps = Job::new(job.matcher);
+        steps.cancel = job.cancel.clone();
+        steps.on_progress = Box::new(|_| drop(job.advance(0, ahead)));
+
+        let opened = Section::open(&mut steps, series, index, options)?;
         members.push(Member {
             chain: index,
             affine: Affine::IDENTITY,
@@ -42,7 +49,11 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
             if own.chain == other.chain || (own.score.is_some() && other.score.is_none()) {
                 continue;
             }
-            let Some(last) = align(job, fixed, &moving)? else { continue };
+            let last = match align(&mut steps, fixed, &moving) {
+                Ok(Some(last)) => last,
+                Ok(None) | Err(Error::Layout(_)) => continue,
+                Err(error) => return Err(error),
+            };
             let Some(transform) = last.fitted(model) else { continue };
             join(&mut members, [fixed.index, index], &transform.affine);
             [fixed.index, index].into_iter().for_each(|at| members[at].score = members[at].score.or(last.score()));

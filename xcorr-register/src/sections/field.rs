@@ -13,7 +13,7 @@ use super::affine::distance;
 /// The fit's time grows faster than the number of nodes.
 const MOST_NODES: f64 = 2000.0;
 /// The weights of a second and of a first difference, where a measured point has 1.
-const STIFFNESS: f64 = 0.1;
+const STIFFNESS: f64 = 0.02;
 const TENSION: f64 = 0.003;
 /// The most by which neighbouring nodes differ, as a share of their distance. The field's derivative then has a norm of
 /// at most sqrt(2) times this. That is less than the matrix's least scale, so no two points are taken to one.

@@ -2,7 +2,7 @@
 //!
 //! `section` reads a section at any reduction, without its black `margins`. `rotation` proposes rigid fits from
 //! thumbnails. `rounds` tests each, and refines the first that holds: it matches `blocks` at ever finer reductions, each
-//! time against the fixed section as warped so far, lets `verdicts` say which to trust, and fits a `transform` to those,
+//! time against the fixed section as warped so far, lets `parts` and `verdicts` say which to trust, and fits a `transform` to those,
 //! which is an `affine` map and a `field`. `alignment` reports on one pair, and `chain` joins pairs into an
 //! `aligned_series`.
 
@@ -14,6 +14,7 @@ mod chain;
 mod field;
 mod margins;
 mod model;
+mod parts;
 mod rotation;
 mod rounds;
 mod section;
@@ -80,7 +81,7 @@ impl<'a> Aligner<'a> {
         self
     }
 
-    /// Reports progress on the calling thread. The total grows as the job finds out what is left to do.
+    /// Reports progress on the calling thread. A series counts its sections. For a pair, the total grows on the way.
     pub fn on_progress(mut self, report: impl FnMut(Progress) + 'a) -> Self {
         self.job.on_progress = Box::new(report);
         self
@@ -112,7 +113,7 @@ impl<'a> Aligner<'a> {
             return Err(Error::Layout(format!("aligning needs two sections or more, not {}", series.len())));
         }
         let members = chain::link(&mut self.job, series, &self.options, model)?;
-        self.job.advance(0, 0)?;
+        self.job.advance(1, 0)?;
         Ok(AlignedSeries::new(series, &members, model))
     }
 }

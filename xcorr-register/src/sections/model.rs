@@ -21,8 +21,8 @@ impl Model {
     pub fn check_for_series(self) -> Result<()> {
         const REFUSAL: &str = "the elastic model is for a pair of sections. An elastic solver for whole stacks is left \
             out on purpose, because a chain of elastic fits would bend every section into the first one's shape. Use \
-            rigid or affine, or align each pair and load its ok rows as point matches into render, whose solvers, such \
-            as BigFeta, take them. SOFIMA relaxes a whole stack elastically, from flow fields of its own";
+            rigid or affine. Or align each pair and load its ok rows into render as point matches, from which BigFeta \
+            solves a whole stack. SOFIMA relaxes a stack elastically, from flow fields of its own";
         if self == Self::Elastic { Err(Error::Layout(REFUSAL.into())) } else { Ok(()) }
     }
 }

@@ -3,9 +3,9 @@
 //! Each round halves the bins, and takes the smallest blocks that match clearly. The last is repeated on its own result,
 //! so that its blocks are compared with a fixed section that is already warped as they are.
 
-use xcorr_core::Result;
+use xcorr_core::{Error, Result};
 
-use super::blocks::{Grid, Settings};
+use super::blocks::{Finding, Grid, Settings};
 use super::model::Model;
 use super::rotation::{search, thumbnail_bin};
 use super::section::Section;
@@ -19,9 +19,9 @@ const SIDES: [usize; 5] = [32, 48, 64, 96, 128];
 const FIRST_RADIUS: usize = 14;
 const RADIUS: usize = 8;
 /// Blocks are large enough if they keep this much of the largest trusted share so far.
-const ENOUGH_KEPT: f64 = 0.7;
+const ENOUGH_KEPT: f64 = 0.55;
 /// Finer bins are of no use if they keep less than this. The sections share no such detail.
-const LEAST_KEPT: f64 = 0.5;
+const LEAST_KEPT: f64 = 0.45;
 /// The first round is repeated while its trusted blocks multiply by this, as they do along a strip.
 const GROWTH: f64 = 1.1;
 
@@ -86,6 +86,10 @@ fn run(
 ) -> Result<Option<Round>> {
     let grid = Grid::new(sections, transform, settings);
     let findings = grid.run(job)?;
+    let mut causes = findings.iter().filter_map(Finding::error);
+    if let Some(cause) = causes.nth(findings.len() / 2) {
+        return Err(Error::Layout(format!("most blocks cannot be read: {cause}")));
+    }
     let round = Round::judge(&grid, &findings);
     Ok(round)
 }

@@ -14,6 +14,10 @@ use crate::series::Series;
 const PLAUSIBLE_SCALES: [f64; 2] = [0.8, 1.25];
 /// A matrix may miss true points by this share of their extent, since it leaves out the field.
 const MATRIX_TOLERANCE: f64 = 0.02;
+/// However noisy the shifts are, a true one lies within this many bins of the field.
+const FIELD_TOLERANCE: f64 = 4.0;
+/// The weight of a guess, where a measured pair has 1.
+const GUESS_WEIGHT: f64 = 0.1;
 /// The inverse is found to this many pixels.
 const INVERSE_PRECISION: f64 = 1e-6;
 
@@ -52,13 +56,14 @@ impl Transform {
 
     /// Adds the field that follows what the matrix leaves of these pairs, and gives the most that a true pair may miss.
     ///
-    /// The pairs were measured on bins of `bin` pixels, which are the unit of `most_tolerance`.
-    pub(super) fn fit_field(&mut self, pairs: &[PointPair], step: f64, bin: f64, most_tolerance: f64) -> f64 {
+    /// `guesses` count far less. The pairs were measured on a grid of this step, and in bins of `bin` pixels.
+    pub(super) fn fit_field(&mut self, pairs: &[PointPair], guesses: &[PointPair], step: f64, bin: f64) -> f64 {
         let rest = |&(from, to): &PointPair| (from, [0, 1].map(|axis| to[axis] - self.affine.apply(from)[axis]));
-        let rests: Vec<_> = pairs.iter().map(rest).collect();
-        let lattice = Lattice::over(pairs.iter().map(|pair| pair.0), step);
+        let rests: Vec<_> = pairs.iter().chain(guesses).map(rest).collect();
+        let lattice = Lattice::over(rests.iter().map(|rest| rest.0), step);
+        let fit = |weights: &[f64]| lattice.fit(&rests, &[weights, &vec![GUESS_WEIGHT; guesses.len()]].concat());
         let miss = |field: &Field, index: usize| distance(field.at(rests[index].0), rests[index].1) / bin;
-        let (field, tolerance) = reweighted(pairs.len(), |weights| lattice.fit(&rests, weights), miss, most_tolerance);
+        let (field, tolerance) = reweighted(pairs.len(), fit, miss, FIELD_TOLERANCE);
         self.field = Some(field);
         tolerance * bin
     }

@@ -7,22 +7,23 @@
 use xcorr_core::internal::mosaic::{Chance, Evidence, Match, percentile};
 use xcorr_core::{Status, grid_outliers};
 
+use super::Point;
 use super::affine::{PointPair, distance};
 use super::blocks::{Finding, Found, Grid, Settings};
 use super::model::Model;
 use super::transform::Transform;
 
 /// A fit needs this many blocks, and this share of those that have data.
-const FEWEST_BLOCKS: usize = 4;
+const FEWEST_BLOCKS: usize = 6;
 const LEAST_SHARE: f64 = 0.05;
-/// Each part of a block has to score this times the square of the block's score. The parts of a poor match vary more.
-const LEAST_PART_SCORE: f64 = 0.6;
 /// The neighbours within two rows and columns that have to confirm a block.
 const FEWEST_NEIGHBOURS: usize = 3;
 /// Two shifts confirm each other within this many bins, and this share of a block's side.
 const AGREEMENT: [f64; 2] = [1.0, 0.03];
-/// However noisy the shifts are, a trusted one lies within this many bins of the field.
-const MOST_TOLERANCE: f64 = 4.0;
+/// A block gives its mean shift, which is not its centre's where the field bends. So the bend within a block may be
+/// this many bins, or this many times the median.
+const HARMLESS_BEND: f64 = 0.6;
+const USUAL_BENDS: f64 = 4.0;
 
 /// A point of the moving section, and where it lies in the fixed one.
 #[derive(Clone, Debug, PartialEq)]
@@ -81,15 +82,29 @@ impl Round {
             let pairs: Vec<_> = rows.iter().filter_map(Correspondence::pair).collect();
             (pairs.len() >= FEWEST_BLOCKS && pairs.len() as f64 >= LEAST_SHARE * with_data).then_some(pairs)
         };
-        let (pairs, Settings { bin, side, .. }) = (trusted(&rows)?, grid.settings);
-        let mut transform = Transform::fit_matrix(&pairs, Model::Elastic, grid.fixed.frames(grid.moving))?;
-        let tolerance = transform.fit_field(&pairs, (grid.step.max(side / 2) * bin) as f64, bin as f64, MOST_TOLERANCE);
+        let (bin, side) = (grid.settings.bin as f64, (grid.settings.side * grid.settings.bin) as f64);
+        // Where these blocks prove nothing, the larger ones before them may have.
+        let weak = rows.iter().filter(|row| row.status == Some(Status::Weak) && grid.transform.field().is_some());
+        let guesses: Vec<_> = weak.map(|row| (row.point.into(), grid.transform.apply(row.point.into()))).collect();
+        let fit = |pairs: &[PointPair]| {
+            let mut transform = Transform::fit_matrix(pairs, Model::Elastic, grid.fixed.frames(grid.moving))?;
+            let tolerance = transform.fit_field(pairs, &guesses, grid.step as f64 * bin, bin);
+            Some((transform, tolerance))
+        };
+        let pairs = trusted(&rows)?;
+        let (transform, tolerance) = fit(&pairs)?;
+        let usual_bend = percentile(pairs.iter().map(|pair| bend(&transform, pair.0, side)), 50)?;
         for row in &mut rows {
-            if row.pair().is_some_and(|(from, to)| distance(transform.apply(from), to) > tolerance) {
+            let Some((from, to)) = row.pair() else { continue };
+            if distance(transform.apply(from), to) > tolerance {
                 row.reject(Status::Outlier, "it lies far from the smooth field through the other blocks");
+            } else if bend(&transform, from, side) > (USUAL_BENDS * usual_bend).max(HARMLESS_BEND * bin) {
+                row.reject(Status::Outlier, "the shift changes abruptly within it, as at a fold or a tear");
             }
         }
-        let share = trusted(&rows)?.len() as f64 / with_data;
+        let kept = trusted(&rows)?;
+        let transform = if kept.len() < pairs.len() { fit(&kept)?.0 } else { transform };
+        let share = kept.len() as f64 / with_data;
         Some(Self { settings: grid.settings, rows, transform, share })
     }
 
@@ -111,10 +126,14 @@ impl Round {
     }
 }
 
-impl Finding {
-    fn found(&self) -> Option<&Found> {
-        if let Self::Peak(found) = self { Some(found) } else { None }
-    }
+/// The most by which a transform departs from a straight line across a block: |T(p - u) / 2 + T(p + u) / 2 - T(p)|,
+/// where u leads from the centre p to the middle of a side or to a corner.
+fn bend(transform: &Transform, [y, x]: Point, side: f64) -> f64 {
+    let along = |[down, right]: Point| {
+        let [from, to] = [-side / 2.0, side / 2.0].map(|reach| transform.apply([y + reach * down, x + reach * right]));
+        distance([0, 1].map(|axis| (from[axis] + to[axis]) / 2.0), transform.apply([y, x]))
+    };
+    [[0.0, 1.0], [1.0, 0.0], [1.0, 1.0], [1.0, -1.0]].map(along).into_iter().fold(0.0, f64::max)
 }
 
 /// A block's row, judged on its own.
@@ -125,14 +144,14 @@ fn row(grid: &Grid<'_>, index: usize, finding: &Finding, chance: &Chance) -> Cor
     match finding {
         Finding::Unreadable(cause) => (row.status, row.message) = (None, cause.clone()),
         Finding::Nothing => row.reject(Status::Flat, "the block is constant, or lacks data in one of the sections"),
-        Finding::Peak(Found { peak, shift, worst_part, .. }) => {
+        Finding::Peak(Found { peak, shift, matches_throughout, .. }) => {
             let [to_y, to_x] = grid.transform.apply(grid.point(index, *shift));
             (row.shift, row.score) = (Some((to_y - y, to_x - x)), Some(peak.score));
             if chance.judge(peak) == Evidence::None {
                 row.reject(Status::Weak, "its peak is no better than chance");
             } else if grid.settings.min_score.is_some_and(|least| peak.score < least) {
                 row.reject(Status::Weak, "its score is below the minimum");
-            } else if *worst_part < LEAST_PART_SCORE * peak.score.powi(2) {
+            } else if !matches_throughout {
                 row.reject(Status::Weak, "only a part of the block matches");
             }
         }
