@@ -64,6 +64,7 @@ pub(super) struct Found {
     pub peak: Match,
     /// In bins, from where the transform expected the block.
     pub shift: Point,
+    pub runner_up: Option<f64>,
     pub matches_throughout: bool,
     /// The match of the block turned by 180 degrees, if that was tried.
     pub by_chance: Option<Match>,
@@ -187,6 +188,7 @@ fn match_block(
     Ok(Some(Found {
         peak: found,
         shift: [top - radius as f64, left - radius as f64],
+        runner_up: peak.quality.and_then(|quality| quality.runner_up),
         matches_throughout: match_throughout(under, block.view(), peak.score),
         by_chance: by_chance.and_then(|peak| Match::new(&peak, block.len() as f64)),
     }))

@@ -16,6 +16,8 @@ use super::transform::Transform;
 /// A fit needs this many blocks, and this share of those that have data.
 const FEWEST_BLOCKS: usize = 6;
 const LEAST_SHARE: f64 = 0.05;
+/// A runner-up with this share of the score may be the true peak, sampled off its top.
+const RIVAL: f64 = 0.85;
 /// The neighbours within two rows and columns that have to confirm a block.
 const FEWEST_NEIGHBOURS: usize = 3;
 /// Two shifts confirm each other within this many bins, and this share of a block's side.
@@ -144,13 +146,15 @@ fn row(grid: &Grid<'_>, index: usize, finding: &Finding, chance: &Chance) -> Cor
     match finding {
         Finding::Unreadable(cause) => (row.status, row.message) = (None, cause.clone()),
         Finding::Nothing => row.reject(Status::Flat, "the block is constant, or lacks data in one of the sections"),
-        Finding::Peak(Found { peak, shift, matches_throughout, .. }) => {
+        Finding::Peak(Found { peak, shift, runner_up, matches_throughout, .. }) => {
             let [to_y, to_x] = grid.transform.apply(grid.point(index, *shift));
             (row.shift, row.score) = (Some((to_y - y, to_x - x)), Some(peak.score));
             if chance.judge(peak) == Evidence::None {
                 row.reject(Status::Weak, "its peak is no better than chance");
             } else if grid.settings.min_score.is_some_and(|least| peak.score < least) {
                 row.reject(Status::Weak, "its score is below the minimum");
+            } else if *runner_up > Some(RIVAL * peak.score) {
+                row.reject(Status::Weak, "it matches nearly as well elsewhere, as a periodic sample does");
             } else if !matches_throughout {
                 row.reject(Status::Weak, "only a part of the block matches");
             }

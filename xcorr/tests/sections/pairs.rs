@@ -99,6 +99,12 @@ fn mirrored_and_unrelated_sections_are_refused_even_with_one_outline() {
 }
 
 #[test]
+fn a_fine_periodic_pattern_is_refused() {
+    let grating = |seed| picture((300, 300), |(y, x)| (y / 3.0).sin() + (x / 3.0).sin() + 0.2 * tissue(seed, (y, x)));
+    assert!(align(Aligner::new(&matcher()), &grating(1), &grating(2)).unwrap().transform().is_none());
+}
+
+#[test]
 fn sections_with_nothing_to_match_are_errors() {
     let (matcher, fixed) = (matcher(), picture((100, 100), |point| tissue(1, point)));
     for (shape, value, cause) in [((90, 90), 0.0, "constant"), ((90, 90), f32::NAN, "masked"), ((9, 900), 1.0, "small")]
@@ -130,7 +136,9 @@ fn workers_change_nothing_and_a_run_can_be_cancelled_at_any_step() {
         let (cancel, mut step) = (Cancel::new(), 0);
         let aligner = Aligner::new(&together).cancel_with(&cancel).on_progress(|_| {
             step += 1;
-            (step == last).then(|| cancel.cancel());
+            if step == last {
+                cancel.cancel();
+            }
         });
         assert!(matches!(align(aligner, &fixed, &moving), Err(Error::Cancelled)));
     }
