@@ -144,6 +144,7 @@ impl<'a> Section<'a> {
             pixels.slice_mut(place).assign(&self.read_file(bin, down, across, is_exact)?);
         }
         match self.overview_bin / bin {
+            // The kept copy is NaN on the margins, and 0 x NaN is NaN.
             0 => pixels.zip_mut_with(&self.copy(bin).slice(s![rows, cols]), |pixel, kept| *pixel += 0.0 * kept),
             finer => self.margins.hide(&mut pixels, (rows.start, cols.start), finer),
         }
