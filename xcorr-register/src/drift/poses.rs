@@ -15,7 +15,7 @@ pub(super) const SAFE_ERROR: f64 = 0.25;
 /// In a series that is dim throughout, a frame may have twice the usual error, up to this.
 const MOST_ERROR: f64 = 0.55;
 /// The pixels by which what was taken for the camera's pattern may pull a frame.
-const MOST_PULL: f64 = 0.4;
+const MOST_PULL: f64 = 0.3;
 /// A step that is this many deviations from the usual one is a jump, and is not smoothed.
 const JUMP: f64 = 3.5;
 

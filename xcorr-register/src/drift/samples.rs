@@ -13,8 +13,8 @@ const TIMES: usize = 6;
 /// The most frames in a run, and in the mean of the whole series.
 const RUN: usize = 8;
 const MEAN_FRAMES: usize = 128;
-/// A frame with this many times the usual contrast is a flash.
-const FLASH: f64 = 3.0;
+/// That mean leaves out the frames with more than this many times the contrast of the dimmer ones.
+const MOST_CONTRAST: f64 = 1.3;
 
 /// The kinds of pairs among the samples.
 #[derive(Clone, Copy)]
@@ -64,9 +64,10 @@ impl Samples {
         let pictures = job.map(4 * times, &picture)?;
         job.advance(0, frames.len())?;
 
-        // One flash would outweigh all the other frames, and a saturated frame shows no pattern.
-        let usual = percentile(pictures.iter().flatten().map(contrast), 50).unwrap_or(0.0);
-        let is_ordinary = |picture: &Array2<f32>| (usual / 100.0..=FLASH * usual).contains(&contrast(picture));
+        // The camera shows best in the dimmer frames. A flash would outweigh all others, and a saturated frame is blank.
+        let single_frames = Pairing::Frames.among(&pictures).into_iter().flatten().flatten();
+        let low = percentile(single_frames.map(contrast).filter(|&contrast| contrast > 0.0), 25).unwrap_or(0.0);
+        let is_ordinary = |picture: &Array2<f32>| (low / 100.0..=MOST_CONTRAST * low).contains(&contrast(picture));
         // The threads share parts of equal size.
         let count = frames.len().min(MEAN_FRAMES);
         let parts = (1..=RUN).rev().find(|&parts| count.is_multiple_of(parts)).unwrap_or(1);
