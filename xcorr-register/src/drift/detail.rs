@@ -1,10 +1,10 @@
 //! What is matched of a frame, or of a mean of frames: its fine structure, with a mean of 0 and a deviation of about 1.
 
+use xcorr_core::AsImage;
 use xcorr_core::ndarray::{Array2, s};
-use xcorr_core::{AsImage, Filter};
 use xcorr_simd::{SimdLevel, vectorized};
 
-use crate::picture::{binned, filtered, has_holes};
+use crate::picture::{binned, has_holes};
 use crate::render::Warp;
 
 /// Values level off at this many deviations, so that one bright object does not outweigh all the rest.
@@ -23,8 +23,7 @@ pub(super) struct Detail {
 
 impl Detail {
     /// `None` if nothing is left to match.
-    pub fn of(picture: Array2<f32>, filter: Option<Filter>) -> Option<Self> {
-        let mut fine = if let Some(filter) = filter { filtered(&picture, filter).ok()? } else { picture };
+    pub fn of(mut fine: Array2<f32>) -> Option<Self> {
         let (count, mean) = (sum_of(&fine, &fine, |_, _| 1.0), sum_of(&fine, &fine, |value, _| value));
         let mean = (mean / count) as f32;
         // The squares of very small or large values would leave the range of f32.

@@ -17,10 +17,6 @@ use super::method::Method;
 use super::path::{Link, Path};
 use crate::job::Job;
 
-/// The fewest and the most frames of a full group. With the most, a mean's noise adds little to that of a frame.
-const GROUP: (usize, usize) = (16, 64);
-/// The bins of all the frames of a group, which are in memory together.
-const GROUP_BINS: usize = 1 << 24;
 /// A frame whose links have a smaller standard error, in pixels, needs no mean.
 pub(super) const PRECISE: f64 = 0.1;
 const MOST_ROUNDS: usize = 6;
@@ -54,14 +50,20 @@ struct Mean {
 }
 
 /// Adds the links of the frames that have no precise one.
-pub(super) fn refine(job: &mut Job<'_>, method: &Method, frames: Pictures<'_>, path: &mut Path) -> Result<()> {
+pub(super) fn refine(
+    job: &mut Job<'_>,
+    method: &Method,
+    frames: Pictures<'_>,
+    group_size: usize,
+    path: &mut Path,
+) -> Result<()> {
     let is_precise: Vec<bool> =
         path.best.iter().map(|best| best.is_some_and(|best| best.error * method.bin as f64 <= PRECISE)).collect();
     let (positions, mut component) = (path.positions(), vec![0; path.frames]);
     for (index, members) in path.components().iter().enumerate() {
         members.iter().for_each(|&frame| component[frame] = index);
     }
-    let count = path.frames.div_ceil((GROUP_BINS / method.bins).clamp(GROUP.0, GROUP.1));
+    let count = path.frames.div_ceil(group_size);
     let groups: Vec<Range<usize>> =
         (0..count).map(|group| group * path.frames / count..(group + 1) * path.frames / count).collect();
     let is_needy = |group: &Range<usize>| is_precise[group.clone()].contains(&false);

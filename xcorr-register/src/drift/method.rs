@@ -3,22 +3,24 @@
 use xcorr_core::ndarray::Array2;
 use xcorr_core::{AsImage, Filter};
 
-use super::detail::{Detail, dot};
+use super::camera::hide;
+use super::detail::Detail;
 use super::frames::Frames;
 use super::matching::Search;
 use crate::picture::{binned, filtered};
 
-/// The sigma, in bins, of the blur that is taken for uneven light.
-const BACKGROUND: f64 = 4.0;
+/// The fewest and the most frames that are in memory together, and the bins that those are to have in all.
+const HELD: (usize, usize, usize) = (16, 64, 1 << 24);
 
+#[derive(Clone)]
 pub(super) struct Method {
     /// The pixels on a side of a bin.
     pub bin: usize,
-    /// The number of bins in a frame.
-    pub bins: usize,
-    /// What stays with the camera, in the bins in which frames are read, if it has to be taken away.
+    /// The areas that never change, in the bins in which frames are read.
+    pub blank: Option<Array2<bool>>,
+    /// What stays with the camera, binned and filtered, if it has to be taken away.
     pub pattern: Option<Array2<f32>>,
-    /// The pattern's share in the detail of the mean of the unmoved frames.
+    /// The share of the mean of the unmoved frames that was taken for a pattern before any shift was known.
     pub pattern_share: f64,
     pub search: Search,
     /// Whether the radius was lowered, because the sample repeats itself.
@@ -28,29 +30,35 @@ pub(super) struct Method {
 }
 
 impl Method {
-    /// What is matched of a frame, unless it cannot be read or is flat.
-    pub fn detail(&self, frames: &Frames<'_>, frame: usize) -> Option<Detail> {
-        self.detail_of(frames, frames.read(frame)?)
-    }
-
     /// The narrow blur takes away pixel noise, of which binning leaves less, and the wide one uneven light.
     pub fn filter(&self, frames: &Frames<'_>) -> Option<Filter> {
-        (!frames.has_own_filters()).then_some(Filter::Dog(if self.bin > frames.bin { 0.7 } else { 1.0 }, BACKGROUND))
+        (!frames.has_own_filters()).then_some(Filter::Dog(if self.bin > frames.bin { 0.7 } else { 1.0 }, 4.0))
     }
 
-    pub fn pattern_share_in(&self, frames: &Frames<'_>, mean: &Array2<f32>) -> Option<f64> {
-        let band = |picture: &Array2<f32>| {
-            filtered(&binned(picture.pixels(), self.bin / frames.bin), Filter::Dog(1.0, BACKGROUND)).ok()
-        };
-        let (pattern, mean) = (band(self.pattern.as_ref()?)?, band(mean)?);
-        Some(dot(&pattern, &mean) / dot(&mean, &mean))
-    }
-
-    pub fn detail_of(&self, frames: &Frames<'_>, mut picture: Array2<f32>) -> Option<Detail> {
+    /// A picture as [`Frames::read`] gives it, binned and filtered, without the pattern.
+    pub fn cleaned(&self, frames: &Frames<'_>, mut picture: Array2<f32>) -> Option<Array2<f32>> {
+        if let Some(blank) = &self.blank {
+            hide(&mut picture, blank);
+        }
+        if self.bin > frames.bin {
+            picture = binned(picture.pixels(), self.bin / frames.bin);
+        }
+        if let Some(filter) = self.filter(frames) {
+            picture = filtered(&picture, filter).ok()?;
+        }
         if let Some(pattern) = &self.pattern {
             picture -= pattern;
         }
-        let picture = if self.bin > frames.bin { binned(picture.pixels(), self.bin / frames.bin) } else { picture };
-        Detail::of(picture, self.filter(frames))
+        Some(picture)
+    }
+
+    /// What is matched of a frame, unless it cannot be read or is flat.
+    pub fn detail(&self, frames: &Frames<'_>, frame: usize) -> Option<Detail> {
+        Detail::of(self.cleaned(frames, frames.read(frame)?)?)
+    }
+
+    /// How many frames may be in memory together. With the most, their mean's noise adds little to that of one.
+    pub fn frames_at_once(&self, frames: &Frames<'_>) -> usize {
+        (HELD.2 * self.bin * self.bin / (frames.shape.0 * frames.shape.1)).clamp(HELD.0, HELD.1)
     }
 }

@@ -1,11 +1,12 @@
 //! Drift correction as one job: from a series of frames to the shift of each.
 //!
-//! The `survey` looks at `samples` of the `frames`, finds the sensor's `pattern`, and chooses the `method` by which all
+//! The `survey` looks at `samples` of the `frames`, finds what stays with the `camera`, and chooses the `method` by which all
 //! are reduced to their `detail`. The `chain` links each frame to its neighbours in time, and to ever more distant frames
 //! for as long as those still look alike. Frames that are too dim for that are matched with the `means` of the others.
 //! All of these are measured by `matching`, and are fitted together as one `path`. `poses` gives each frame its status,
 //! and `tracked` says in words what came of it.
 
+mod camera;
 mod chain;
 mod detail;
 mod frames;
@@ -13,19 +14,24 @@ mod matching;
 mod means;
 mod method;
 mod path;
-mod pattern;
 mod poses;
 mod samples;
 mod survey;
 mod tracked;
 
+use xcorr_core::ndarray::Array2;
 use xcorr_core::{Cancel, Matcher, Options, Progress, Result};
 
 use self::frames::Frames;
+use self::method::Method;
 use self::path::Path;
 pub use self::tracked::Drift;
 use crate::job::Job;
 use crate::series::Series;
+
+/// How often the frames are linked again, after more of the camera has shown.
+const MOST_REPEATS: usize = 2;
+const FEW_FRAMES: usize = 16;
 
 /// Measures how the sample moves through the frames of a series.
 ///
@@ -76,17 +82,42 @@ impl<'a> DriftTracker<'a> {
     pub fn run(mut self) -> Result<Drift> {
         self.options.validate()?;
         let (job, frames) = (&mut self.job, Frames::new(self.series, &self.options)?);
-        let method = survey::choose_method(job, &frames)?;
-        let detail = |frame: usize| method.detail(&frames, frame);
-
-        let links = if method.frames_match {
-            chain::link(job, &method.search, frames.len(), &detail)?
-        } else {
-            Default::default()
-        };
-        let mut path = Path::new(frames.len(), links);
-        means::refine(job, &method, &detail, &mut path)?;
+        let mut method = survey::choose_method(job, &frames)?;
+        let mut path = follow(job, &frames, &method)?;
+        for _ in 0..MOST_REPEATS {
+            let Some(residue) = find_residue(job, &frames, &method, &path)? else { break };
+            method.pattern = Some(method.pattern.take().into_iter().fold(residue, |sum, known| sum + known));
+            path = follow(job, &frames, &method)?;
+        }
         job.advance(0, 0)?;
         Ok(Drift::new(&frames, &method, &path))
     }
+}
+
+/// Links all frames.
+fn follow(job: &mut Job<'_>, frames: &Frames<'_>, method: &Method) -> Result<Path> {
+    let detail = |frame: usize| method.detail(frames, frame);
+    let links = if method.frames_match { chain::link(job, &method.search, frames.len(), &detail)? } else { Vec::new() };
+    let mut path = Path::new(frames.len(), links);
+    means::refine(job, method, &detail, method.frames_at_once(frames), &mut path)?;
+    Ok(path)
+}
+
+/// What the method has left of the camera, unless that is harmless. A few frames show whether more are worth reading.
+fn find_residue(job: &Job<'_>, frames: &Frames<'_>, method: &Method, path: &Path) -> Result<Option<Array2<f32>>> {
+    let (positions, mut joined) = (path.positions(), path.main_component());
+    let Some(centre) = joined.get(joined.len() / 2).map(|&frame| positions[frame]) else { return Ok(None) };
+    let reach = [frames.shape.0, frames.shape.1].map(|side| (side / method.bin) as f64 / 3.0);
+    joined.retain(|&frame| (0..2).all(|axis| (positions[frame][axis] - centre[axis]).abs() < reach[axis]));
+
+    let in_frames = |count: usize| {
+        let count = count.min(joined.len());
+        let placed = |index: usize| {
+            let frame = joined[index * joined.len() / count];
+            Some((method.cleaned(frames, frames.read(frame)?)?, positions[frame]))
+        };
+        camera::residue(job, &Vec::from_iter(job.map(count, &placed)?.into_iter().flatten()))
+    };
+    let is_worth_it = method.pattern.is_some() || joined.len() <= FEW_FRAMES || in_frames(FEW_FRAMES)?.is_some();
+    if is_worth_it { in_frames(method.frames_at_once(frames)) } else { Ok(None) }
 }

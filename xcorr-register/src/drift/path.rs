@@ -87,6 +87,11 @@ impl Path {
         components
     }
 
+    /// The largest of those groups, of several the earliest. It is empty if no two frames are joined.
+    pub fn main_component(&self) -> Vec<usize> {
+        self.components().into_iter().rev().max_by_key(Vec::len).filter(|members| members.len() > 1).unwrap_or_default()
+    }
+
     /// The standard error of the shift between two frames that links join, if the links' errors are independent.
     ///
     /// Its square is the resistance R of a network with the links' variances as resistors. Beside that network, a

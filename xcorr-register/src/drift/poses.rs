@@ -3,11 +3,11 @@
 use xcorr_core::Status;
 use xcorr_core::internal::mosaic::{Constraint, percentile, solve};
 
+use super::camera::pull;
 use super::frames::Frames;
 use super::means::PRECISE;
 use super::method::Method;
 use super::path::Path;
-use super::pattern::pull;
 use crate::series::Pose;
 
 /// With this standard error, in pixels, all but one frame in 3,000 are within a pixel.
@@ -23,12 +23,7 @@ const JUMP: f64 = 3.5;
 pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Pose> {
     let (bin, mut positions, components) = (method.bin as f64, path.positions(), path.components());
     let error = |frame: usize| path.best[frame].map_or(f64::INFINITY, |best| best.error * bin);
-    let main = components
-        .iter()
-        .rev()
-        .max_by_key(|members| members.len())
-        .filter(|members| members.len() > 1)
-        .map_or(&[][..], Vec::as_slice);
+    let main = path.main_component();
     let usual_error = percentile(main.iter().map(|&frame| error(frame)), 50).unwrap_or(0.0);
     if usual_error > PRECISE {
         let (measured, errors): (Vec<_>, Vec<_>) =

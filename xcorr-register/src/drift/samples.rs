@@ -89,7 +89,7 @@ fn contrast(picture: &Array2<f32>) -> f64 {
 }
 
 /// The mean of each bin over the pictures that have data there.
-fn mean_of(mut pictures: impl Iterator<Item = Array2<f32>>) -> Option<Array2<f32>> {
+pub(super) fn mean_of(mut pictures: impl Iterator<Item = Array2<f32>>) -> Option<Array2<f32>> {
     let mut mean = pictures.next()?;
     let mut counts = mean.mapv(|value| if value.is_nan() { 0.0 } else { 1.0 });
     for picture in pictures {

@@ -4,12 +4,12 @@ use xcorr_core::Result;
 use xcorr_core::internal::mosaic::{Evidence, percentile};
 use xcorr_core::ndarray::Array2;
 
+use super::camera::{blank_areas, sensor_pattern};
 use super::detail::{Detail, dot, sum_of};
 use super::frames::{Frames, LEAST_SIDE};
 use super::matching::{Comparer, NEARBY, Offset, Search};
 use super::means::PRECISE;
 use super::method::Method;
-use super::pattern;
 use super::samples::{Pairing, Samples};
 use crate::job::Job;
 
@@ -23,39 +23,45 @@ const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
     let (samples, (rows, cols)) = (Samples::new(job, frames)?, frames.shape);
     let radius = frames.options.given().radius.unwrap_or((rows / 4, cols / 4));
-    let mut try_out = |bin: usize, pattern: Option<Array2<f32>>| {
+    let blank = blank_areas(&Vec::from_iter(Pairing::Frames.among(&samples.pictures).into_iter().flatten()));
+    let mut try_out = |bin: usize, pattern: Option<&Array2<f32>>| {
         let radius = [radius.0.min(rows), radius.1.min(cols)].map(|radius| radius.div_ceil(bin));
         let search = Search { radius, across_stripes: None };
-        Trial::new(
-            job,
-            frames,
-            &samples,
-            Method {
-                bin,
-                bins: (rows / bin) * (cols / bin),
-                pattern,
-                pattern_share: 0.0,
-                search,
-                is_periodic: false,
-                frames_match: true,
-            },
-        )
+        let mut method = Method {
+            bin,
+            blank: blank.clone(),
+            pattern: None,
+            pattern_share: 0.0,
+            search,
+            is_periodic: false,
+            frames_match: true,
+        };
+        let cleaned = |picture: &Array2<f32>| method.cleaned(frames, picture.clone());
+        if let Some((pattern, mean)) = pattern.and_then(|pattern| cleaned(pattern).zip(cleaned(&samples.mean))) {
+            method.pattern_share = dot(&pattern, &mean) / dot(&mean, &mean);
+            // The frames have holes of their own.
+            method.pattern = Some(pattern.mapv_into(|value| if value.is_nan() { 0.0 } else { value }));
+        }
+        Trial::new(job, frames, &samples, method)
     };
 
-    // 1. Take away the sensor's pattern, unless the frames are nothing else and have hardly any noise.
-    let distant: Vec<_> = Pairing::DistantRuns.among(&samples.pictures).into_iter().flatten().collect();
-    let pattern = pattern::estimate(&samples.mean, &distant).filter(|_| !pattern::are_copies(&distant));
-    let mut trial = try_out(frames.bin, pattern)?;
+    // 1. Take away the sensor's pattern.
+    let distant = Vec::from_iter(Pairing::DistantRuns.among(&samples.pictures).into_iter().flatten());
+    let mut pattern = sensor_pattern(&samples.mean, &distant, blank.as_ref());
+    let mut trial = try_out(frames.bin, pattern.as_ref())?;
 
-    // 2. Dust or an aperture can hold the frames back too. Then the sample moves only once the whole mean is gone.
-    if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| offset.length() < 1.0)) {
-        let without_mean = try_out(frames.bin, Some(samples.mean.clone()))?;
+    // 2. Dust or an aperture can hold the frames fast. Then the sample moves only once the whole mean is gone.
+    let moves = |offset: &Offset| offset.length() > NEARBY as f64;
+    if !Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| moves(offset) && offset.score > 0.5)) {
+        let without_mean = try_out(frames.bin, Some(&samples.mean))?;
         let moves_only_there = |pairing: Pairing| {
-            let is_held = |time: usize| trial.offsets[pairing as usize][time].is_some_and(|own| own.length() < 1.0);
-            without_mean.most(pairing, |time, offset| offset.length() > NEARBY as f64 && is_held(time))
+            let is_held = |time: usize, free: &Offset| {
+                trial.offsets[pairing as usize][time].is_some_and(|own| 2.0 * own.length() < free.length())
+            };
+            without_mean.most(pairing, |time, offset| moves(offset) && is_held(time, offset))
         };
         if Pairing::ALL.into_iter().any(moves_only_there) {
-            trial = without_mean;
+            (trial, pattern) = (without_mean, Some(samples.mean.clone()));
         }
     }
 
@@ -64,7 +70,7 @@ pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Me
         if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
             break;
         }
-        let coarser = try_out(bin, trial.method.pattern.clone())?;
+        let coarser = try_out(bin, pattern.as_ref())?;
         let [own, other] =
             [&trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
         // Dim frames stand out from chance better in larger bins, which is worth a little precision.
@@ -91,11 +97,7 @@ pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Me
     // In a short series, the chain costs little and may find what the few samples missed.
     let frames_match = frames.len() <= SHORT
         || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
-    Ok(Method {
-        frames_match,
-        pattern_share: trial.method.pattern_share_in(frames, &samples.mean).unwrap_or(0.0),
-        ..trial.method
-    })
+    Ok(Method { frames_match, ..trial.method })
 }
 
 /// What a method makes of the samples.
@@ -108,8 +110,9 @@ struct Trial {
 
 impl Trial {
     fn new(job: &mut Job<'_>, frames: &Frames<'_>, samples: &Samples, method: Method) -> Result<Self> {
-        let details =
-            job.map(samples.pictures.len(), &|index| method.detail_of(frames, samples.pictures[index].clone()?))?;
+        let details = job.map(samples.pictures.len(), &|index| {
+            Detail::of(method.cleaned(frames, samples.pictures[index].clone()?)?)
+        })?;
         let mut trial = Self { method, details, offsets: Default::default() };
         trial.measure(job)?;
         job.advance(0, frames.len())?;

@@ -79,6 +79,7 @@ impl Drift {
         let own_filters = frames.has_own_filters();
         let steps = [
             Some(if own_filters { "filtered as given".into() } else { "cleared of hot pixels".into() }),
+            method.blank.is_some().then(|| "masked where they never change".into()),
             method.pattern.is_some().then(|| "freed of a pattern that stays with the camera".into()),
             (bin > 1).then(|| format!("binned {bin} x {bin}")),
             method.filter(frames).map(|filter| format!("filtered with {filter}")),
