@@ -1,6 +1,6 @@
 //! How the frames of a series are to be matched.
 
-use xcorr_core::ndarray::Array2;
+use xcorr_core::ndarray::{Array2, s};
 use xcorr_core::{AsImage, Filter};
 
 use super::camera::hide;
@@ -22,6 +22,8 @@ pub(super) struct Method {
     pub pattern: Option<Array2<f32>>,
     /// The share of the mean of the unmoved frames that was taken for a pattern before any shift was known.
     pub pattern_share: f64,
+    /// The bins along each edge that are not matched.
+    pub rim: usize,
     pub search: Search,
     /// Whether the radius was lowered, because the sample repeats itself.
     pub is_periodic: bool,
@@ -54,7 +56,8 @@ impl Method {
 
     /// What is matched of a frame, unless it cannot be read or is flat.
     pub fn detail(&self, frames: &Frames<'_>, frame: usize) -> Option<Detail> {
-        Detail::of(self.cleaned(frames, frames.read(frame)?)?)
+        let (cleaned, rim) = (self.cleaned(frames, frames.read(frame)?)?, self.rim);
+        Detail::of(cleaned.slice(s![rim..cleaned.nrows() - rim, rim..cleaned.ncols() - rim]).to_owned())
     }
 
     /// How many frames may be in memory together. With the most, their mean's noise adds little to that of one.

@@ -30,10 +30,15 @@ pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Po
             main.iter().map(|&frame| (positions[frame], error(frame) / bin)).unzip();
         main.iter().zip(smoothed(&measured, &errors)).for_each(|(&frame, smooth)| positions[frame] = smooth);
     }
+    // Where only a few dim frames match, those were lucky with their noise.
+    let is_too_dim = usual_error > if 2 * main.len() < path.frames { SAFE_ERROR } else { MOST_ERROR };
     let mut is_joined = vec![false; path.frames];
     components.iter().filter(|members| members.len() > 1).flatten().for_each(|&frame| is_joined[frame] = true);
 
     let pull = pull(method.pattern_share, &Vec::from_iter(main.iter().map(|&frame| positions[frame])));
+
+    // Where most frames are pulled, a shift near 0 is no reason to trust the others.
+    let usual_pull = percentile(main.iter().map(|&frame| pull(positions[frame])), 50).unwrap_or(0.0);
 
     let pose = |frame: usize| {
         let (score, least_score) = (path.best[frame].map(|best| best.score), frames.options.given().min_score);
@@ -41,9 +46,9 @@ pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Po
             Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
         } else if main.binary_search(&frame).is_err() {
             Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
-        } else if pull(positions[frame]) * bin > MOST_PULL {
+        } else if pull(positions[frame]).max(usual_pull) * bin > MOST_PULL {
             Some("the camera's pattern outweighs the sample, and the drift is too short to tell them apart; subtract a dark frame".into())
-        } else if error(frame) > (2.0 * usual_error).clamp(SAFE_ERROR, MOST_ERROR) || usual_error > MOST_ERROR {
+        } else if error(frame) > (2.0 * usual_error).clamp(SAFE_ERROR, MOST_ERROR) || is_too_dim {
             Some(format!("its shift is uncertain by about {:.1} pixels", error(frame).max(usual_error)))
         } else {
             score

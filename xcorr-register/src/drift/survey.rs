@@ -15,6 +15,8 @@ use crate::job::Job;
 
 /// The further binnings that are tried.
 const BINS: [usize; 2] = [2, 4];
+/// The bins along each edge that the filter spoils.
+const RIM: usize = 8;
 /// A series of up to this many frames is short.
 const SHORT: usize = 100;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
@@ -32,13 +34,17 @@ pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Me
             blank: blank.clone(),
             pattern: None,
             pattern_share: 0.0,
+            rim: 0,
             search,
             is_periodic: false,
             frames_match: true,
         };
         let cleaned = |picture: &Array2<f32>| method.cleaned(frames, picture.clone());
         if let Some((pattern, mean)) = pattern.and_then(|pattern| cleaned(pattern).zip(cleaned(&samples.mean))) {
-            method.pattern_share = dot(&pattern, &mean) / dot(&mean, &mean);
+            // The mean is of the dimmer frames, and may hold far less of the sample than most do.
+            let shared = |[first, second]: [&Array2<f32>; 2]| Some(dot(&cleaned(first)?, &cleaned(second)?));
+            let usual = percentile(Pairing::Runs.among(&samples.pictures).into_iter().flatten().filter_map(shared), 50);
+            method.pattern_share = dot(&pattern, &mean) / dot(&mean, &mean).max(usual.unwrap_or(0.0) / 2.0);
             // The frames have holes of their own.
             method.pattern = Some(pattern.mapv_into(|value| if value.is_nan() { 0.0 } else { value }));
         }
@@ -97,7 +103,10 @@ pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Me
     // In a short series, the chain costs little and may find what the few samples missed.
     let frames_match = frames.len() <= SHORT
         || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
-    Ok(Method { frames_match, ..trial.method })
+    // The filter has to guess what lies beyond the edges. Only dim frames gain more from those bins than they lose.
+    let is_bright = trial.error(Pairing::Frames) <= PRECISE && !frames.has_own_filters();
+    let rim = if is_bright { RIM.min(rows.min(cols) / trial.method.bin / 12) } else { 0 };
+    Ok(Method { frames_match, rim, ..trial.method })
 }
 
 /// What a method makes of the samples.

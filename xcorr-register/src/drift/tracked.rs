@@ -11,7 +11,7 @@ use crate::render::{Warp, Warped};
 use crate::series::{Pose, Series};
 
 /// A shift that is this near to whole pixels is applied as such, which leaves the pixels' values as they are.
-const WHOLE: f64 = 0.02;
+const WHOLE: f64 = 0.03;
 
 /// The result of a [`DriftTracker`](crate::DriftTracker).
 #[derive(Clone, Debug)]

@@ -226,8 +226,7 @@ mod tests {
         let picture = Array2::from_shape_fn((40, 600), |(y, x)| parabola([y as f64, x as f64]) as f32);
         let moved = |[y, x]: [f64; 2]| [y - 3.25, x + 7.5];
         let turned = |[y, x]: [f64; 2]| [0.05 * x + y - 10.0, x - 0.05 * y - 4.0];
-        let cases: [(Warp<'_>, &dyn Fn([f64; 2]) -> [f64; 2]); 2] =
-            [(Warp::Shift([-3.25, 7.5]), &moved), (Warp::Map(Box::new(turned)), &turned)];
+        let cases = [(Warp::Shift([-3.25, 7.5]), moved as fn(_) -> _), (Warp::Map(Box::new(turned)), turned)];
         for (warp, source_of) in cases {
             for ((y, x), &value) in warp.apply(picture.view(), (45, 610)).indexed_iter() {
                 let at @ [v, u] = source_of([y as f64, x as f64]);
