@@ -17,6 +17,8 @@ use crate::job::Job;
 const BINS: [usize; 2] = [2, 4];
 /// The bins along each edge that the filter spoils.
 const RIM: usize = 8;
+/// A shift of less than this many bins may be that of the camera.
+const HELD: f64 = 0.7;
 /// A series of up to this many frames is short.
 const SHORT: usize = 100;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
@@ -57,14 +59,18 @@ pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Me
     let mut trial = try_out(frames.bin, pattern.as_ref())?;
 
     // 2. Dust or an aperture can hold the frames fast. Then the sample moves only once the whole mean is gone.
-    let moves = |offset: &Offset| offset.length() > NEARBY as f64;
-    if !Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, |_, offset| moves(offset) && offset.score > 0.5)) {
+    let is_free = |_, offset: &Offset| offset.shift.iter().all(|shift| shift.abs() > 2.0 * HELD);
+    if !Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, is_free)) {
         let without_mean = try_out(frames.bin, Some(&samples.mean))?;
         let moves_only_there = |pairing: Pairing| {
-            let is_held = |time: usize, free: &Offset| {
-                trial.offsets[pairing as usize][time].is_some_and(|own| 2.0 * own.length() < free.length())
+            // A straight edge holds them on one axis only.
+            let is_held = |own: Offset, free: &Offset| {
+                (0..2).any(|axis| own.shift[axis].abs() < HELD && free.shift[axis].abs() > NEARBY as f64)
             };
-            without_mean.most(pairing, |time, offset| moves(offset) && is_held(time, offset))
+            let own = &trial.offsets[pairing as usize];
+            without_mean.most(pairing, |time, free| {
+                free.evidence == Evidence::Strong && own[time].is_some_and(|own| is_held(own, free))
+            })
         };
         if Pairing::ALL.into_iter().any(moves_only_there) {
             (trial, pattern) = (without_mean, Some(samples.mean.clone()));

@@ -73,8 +73,11 @@ fn dust_and_margins_do_not_hold_the_frames_back() {
     let scene = Scene::new(9, wandering(9, 24, 1.0, [0.5, -0.7]));
     let dust = smooth(&mut seeded(9), SHAPE, 12).mapv(|depth| 1.0 - (depth as f32 - 135.0).max(0.0) / 40.0);
     let margin = Array2::from_shape_fn(SHAPE, |(y, x)| f32::from(x + y > 40));
-    for (camera, words) in [(dust, "freed of a pattern"), (margin, "masked where they never change")] {
-        let drift = track(&series(&(scene.film() * camera)), Options::new());
+    let step = Array2::from_shape_fn(SHAPE, |(_, x)| 300.0 * f32::from(x > 30));
+    let movie = scene.film();
+    for (movie, words) in [(&movie * dust, "a pattern"), (&movie + step, "a pattern"), (movie * margin, "never change")]
+    {
+        let drift = track(&series(&movie), Options::new());
         assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &scene.path) < 0.5, "{drift:?}");
         assert!(drift.summary().contains(words), "{}", drift.summary());
     }
