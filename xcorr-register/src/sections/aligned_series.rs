@@ -46,11 +46,9 @@ impl AlignedSeries {
         }
 
         let count = |status| poses.iter().filter(|pose| pose.status == status).count();
-        for (status, what) in [(Some(Status::Weak), "are weak"), (None, "cannot be read")] {
-            if let Some(index) = poses.iter().position(|pose| pose.status == status) {
-                let (count, name, cause) = (count(status), series.name(index), &poses[index].message);
-                warnings.push(format!("{count} section(s) {what}, the first being section {index} ({name}): {cause}"));
-            }
+        if let Some(index) = poses.iter().position(|pose| pose.status == Some(Status::Weak)) {
+            let (count, name, cause) = (count(Some(Status::Weak)), series.name(index), &poses[index].message);
+            warnings.push(format!("{count} section(s) are weak, the first being section {index} ({name}): {cause}"));
         }
         let outcome = first.map_or("no two sections match".into(), |first| {
             format!(
@@ -78,7 +76,7 @@ impl AlignedSeries {
         self.summary.clone()
     }
 
-    /// What could not be done.
+    /// What could not be done, apart from reading sections.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.clone()
     }

@@ -86,7 +86,7 @@ impl Alignment {
         [self.measured_on.clone(), Some(fit), Some(blocks), bins].into_iter().flatten().collect::<Vec<_>>().join("\n")
     }
 
-    /// What could not be done.
+    /// What could not be done, apart from reading pixels.
     pub fn warnings(&self) -> Vec<String> {
         if self.fit.is_none() {
             let causes = "They may be unrelated, mirrored, more than 5% apart in scale, or overlap too little";
@@ -94,11 +94,8 @@ impl Alignment {
         }
         let count = |status| self.matches.iter().filter(|row| row.status == status).count();
         let (weak, outliers) = (count(Some(Status::Weak)), count(Some(Status::Outlier)));
-        let doubtful = (weak + outliers > 0)
-            .then(|| format!("{weak} block(s) are weak and {outliers} are outliers, and are left out of the fit"));
-        let unread = self.matches.iter().find(|row| row.status.is_none());
-        let unread = unread.map(|first| format!("{} block(s) cannot be read: {}", count(None), first.message));
-        doubtful.into_iter().chain(unread).collect()
+        let doubtful = format!("{weak} block(s) are weak and {outliers} are outliers, and are left out of the fit");
+        Vec::from_iter((weak + outliers > 0).then_some(doubtful))
     }
 
     /// Reduced copies of the fixed section, of the moving one, and of that on the fixed one's pixels. NaN is no data.

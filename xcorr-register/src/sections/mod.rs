@@ -2,9 +2,9 @@
 //!
 //! `section` reads a section at any reduction, without its black `margins`. `rotation` proposes rigid fits from
 //! thumbnails. `rounds` tests each, and refines the first that holds: it matches `blocks` at ever finer reductions, each
-//! time against the fixed section as warped so far, lets `parts` and `verdicts` say which to trust, and fits a `transform` to those,
-//! which is an `affine` map and a `field`. `alignment` reports on one pair, and `chain` joins pairs into an
-//! `aligned_series`.
+//! time against the fixed section as warped so far, lets `parts` and `verdicts` say which to trust, and fits a
+//! `transform` to those, which is an `affine` map and a `field`. `alignment` reports on one pair, and `chain` joins pairs
+//! into an `aligned_series`.
 
 mod affine;
 mod aligned_series;

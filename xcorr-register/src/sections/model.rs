@@ -7,6 +7,7 @@ use xcorr_core::{Error, Result};
 
 /// How freely a section may be deformed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Model {
     /// A rotation and a shift.
     Rigid,

@@ -90,6 +90,5 @@ fn run(
     if let Some(cause) = causes.nth(findings.len() / 2) {
         return Err(Error::Layout(format!("most blocks cannot be read: {cause}")));
     }
-    let round = Round::judge(&grid, &findings);
-    Ok(round)
+    Ok(Round::judge(&grid, &findings))
 }
