@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -65,7 +66,7 @@ def skimage(frames: Array, reference: str, normalization: str | None) -> Array:
     measure = partial(phase_cross_correlation, upsample_factor=50, normalization=normalization)
     if reference == "first":
         return np.array([measure(frames[0], frame)[0] for frame in frames])
-    return np.cumsum([(0, 0)] + [measure(a, b)[0] for a, b in zip(frames[:-1], frames[1:], strict=True)], axis=0)
+    return np.cumsum([(0, 0)] + [measure(a, b)[0] for a, b in pairwise(frames)], axis=0)
 
 
 def errors(shifts: Array, truth: Array) -> Array:

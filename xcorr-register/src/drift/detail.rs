@@ -84,15 +84,21 @@ pub(super) fn dot(first: &Array2<f32>, second: &Array2<f32>) -> f64 {
 pub(super) fn sum_of(first: &Array2<f32>, second: &Array2<f32>, term: impl Fn(f32, f32) -> f32) -> f64 {
     /// Sums that are kept side by side compile to vectors, and round alike on every processor.
     const LANES: usize = 32;
-    let term = |first: f32, second: f32| if first.is_nan() | second.is_nan() { 0.0 } else { term(first, second) };
+    let term = |first: f32, second: f32| {
+        let value = term(first, second);
+        if (first + second).is_nan() { 0.0 } else { value }
+    };
     let [first, second] = [first, second].map(|picture| picture.as_slice().expect("a new array is contiguous"));
     let ((first_runs, first_rest), (second_runs, second_rest)) =
         (first.as_chunks::<LANES>(), second.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    vectorized!(SimdLevel::best(), _ => for (first, second) in first_runs.iter().zip(second_runs) {
-        for lane in 0..LANES {
-            sums[lane] += term(first[lane], second[lane]);
+    let sums = vectorized!(SimdLevel::best(), _ => {
+        let mut sums = [0.0; LANES];
+        for (&first, &second) in first_runs.iter().zip(second_runs) {
+            for lane in 0..LANES {
+                sums[lane] += term(first[lane], second[lane]);
+            }
         }
+        sums
     });
     let rest = first_rest.iter().zip(second_rest).map(|(&first, &second)| term(first, second));
     sums.into_iter().chain(rest).map(f64::from).sum()
