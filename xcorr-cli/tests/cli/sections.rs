@@ -88,6 +88,7 @@ fn sections_that_do_not_match_leave_only_rows_and_a_plot() {
 #[test]
 fn what_would_fail_is_refused_before_the_sections_are_matched() {
     let work = block();
+    std::fs::write(work.path("zarr.json"), "{}").unwrap();
     for (command, reason) in [
         ("align block --model elastic", "for a pair"),
         ("align block --warped all.png", "PNG"),
@@ -96,6 +97,7 @@ fn what_would_fail_is_refused_before_the_sections_are_matched() {
         ("align other.tif", "two sections"),
         (&format!("{PAIR} --warped block/0.tif --force"), "is an input"),
         (&format!("{PAIR} --transform t.tif"), "must end in .json"),
+        (&format!("{PAIR} --transform zarr.json --force"), "describes a zarr"),
         (&format!("{PAIR} --transform t.json -o t.json"), "two outputs"),
         (&format!("{PAIR} --template-mask other.tif"), "block/1.tif is 256 x 256, but its mask"),
         (&format!("{PAIR} --image-page 1"), "there is no page 1"),

@@ -100,9 +100,12 @@ pub(crate) fn open(path: &Path, settings: ReadSettings) -> Result<Box<dyn Pages>
     })
 }
 
+/// The folder of a zarr array or group has one of these files.
+pub(crate) const ZARR_METADATA: [&str; 3] = ["zarr.json", ".zarray", ".zgroup"];
+
 /// Whether a path is the folder of a zarr array or group. That is one file to xcorr, and not a folder of images.
 pub fn is_zarr(path: &Path) -> bool {
-    let has_metadata = || ["zarr.json", ".zarray", ".zgroup"].iter().any(|name| path.join(name).is_file());
+    let has_metadata = || ZARR_METADATA.iter().any(|name| path.join(name).is_file());
     path.is_dir() && (path.extension().is_some_and(|extension| extension == "zarr") || has_metadata())
 }
 

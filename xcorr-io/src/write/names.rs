@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use super::Maker;
+use crate::formats::ZARR_METADATA;
 
 /// Whether this is a pipe, a terminal or a name like /dev/stdout, which can be neither locked nor replaced.
 pub fn is_device(path: &Path) -> bool {
@@ -22,6 +23,10 @@ pub fn check_paths(outputs: &[&Option<PathBuf>], inputs: &[&Path], force: bool) 
         let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         if !folder.is_dir() {
             return refuse(ErrorKind::NotFound, "cannot be written: its folder does not exist");
+        }
+        // A zarr is given by its folder, so its own files are not among the inputs.
+        if output.is_file() && ZARR_METADATA.iter().any(|name| output.ends_with(name)) {
+            return refuse(ErrorKind::InvalidInput, "describes a zarr, and will not be written over");
         }
         let real = match output.canonicalize() {
             Ok(real) if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)) => {

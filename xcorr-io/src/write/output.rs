@@ -13,6 +13,7 @@ use super::pieces::{Pieces, WriteError};
 use super::replace::{Replacement, resolve};
 use super::{Maker, png, tiff};
 use crate::error::{Cause, FileError, Result, cause, refuse};
+use crate::formats::ZARR_METADATA;
 
 /// OME counts rows, columns and planes in 32 signed bits.
 const LONGEST_AXIS: usize = i32::MAX as usize;
@@ -166,7 +167,7 @@ impl ImageOutput {
         } else {
             let is_empty = existing.is_dir() && self.path.read_dir()?.next().is_none();
             // A name that ends in .zarr proves nothing.
-            if !is_empty && !["zarr.json", ".zarray", ".zgroup"].iter().any(|name| self.path.join(name).is_file()) {
+            if !is_empty && !ZARR_METADATA.iter().any(|name| self.path.join(name).is_file()) {
                 refuse!("it exists and is not a zarr, so it will not be replaced");
             }
             !is_empty
