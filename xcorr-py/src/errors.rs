@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use xcorr::Error;
 
 /// The libraries' messages name the command's flags. These are the words for Python, in the order of their replacement.
-const KEYWORDS_FOR_FLAGS: [(&str, &str); 20] = [
+const KEYWORDS_FOR_FLAGS: [(&str, &str); 22] = [
     (" (mask_value in Python and Rust)", ""),
     (" --mask-value nan", " mask_value=float('nan')"),
     (" --mask-value inf", " mask_value=float('inf')"),
@@ -16,6 +16,7 @@ const KEYWORDS_FOR_FLAGS: [(&str, &str); 20] = [
     ("searched with --radius", "searched with a radius of"),
     (" a larger --", " a larger "),
     (" another --", " another "),
+    (" or a --", " or a "),
     (" --force", " force=True"),
     (" --min-overlap", " min_overlap"),
     (" --min-score", " min_score"),
@@ -23,6 +24,7 @@ const KEYWORDS_FOR_FLAGS: [(&str, &str); 20] = [
     (" --channel", " the keyword channel"),
     ("--image-page or --template-page", "image_page or template_page"),
     (" --series N", " series=N"),
+    (" --image-mask", " image_mask"),
     (" --trim", " trim=True"),
     (" --grid", " the keyword grid"),
     (" --level", " the keyword level"),

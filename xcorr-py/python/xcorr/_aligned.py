@@ -54,8 +54,8 @@ class _Aligned(JobResult):
     ) -> NDArray[Any] | None:
         """Puts what was moved on the fixed section's pixels, and writes that to `path` or else returns it.
 
-        `source`, with its `axes`, is another image or series of the same size to warp instead. The array has its dtype
-        and the axes TZCYX, without those of length 1 and with a colour last.
+        `source`, with its `axes`, is another image or series of the same size to warp instead. The array's axes and
+        dtype are as for `Drift.correct`.
         """
         measured, found = self._held_job()
         moving = measured.or_other(source, axes)

@@ -71,8 +71,8 @@ class Drift(JobResult):
         """Moves each frame back, and writes the movie to `path` or else returns it.
 
         `source`, with its `axes`, is another series of the same length and size to correct instead. `trim` replaces
-        the one that `drift` was given. The array has the frames' dtype and the axes TZCYX, without those of length 1
-        and with a colour last.
+        the one that `drift` was given. The array has the axes TZCYX, without those of length 1 and with a colour last.
+        It has the frames' dtype, except that bool becomes uint8, and float16 and 64-bit integers become wider floats.
         """
         if self._job is None:
             raise ValueError("only the result of xcorr.drift itself can correct a movie; a copy of it cannot")
