@@ -19,7 +19,7 @@ FRAMES = np.array([SCENE[y : y + 128, x : x + 128] for y, x in PATH])
 
 def check(found):
     assert (found.frames["status"] == "ok").all()
-    np.testing.assert_allclose(found.shifts, PATH, atol=0.25)
+    np.testing.assert_allclose(found.shifts, PATH, atol=0.02)
 
 
 def test_every_source_gives_the_same_shifts(tmp_path):

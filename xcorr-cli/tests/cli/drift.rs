@@ -23,7 +23,7 @@ fn a_folder_is_measured_in_natural_order_and_its_outputs_are_no_frames() {
     let (csv, _) = work.run(command, 0);
     assert!(csv.starts_with("frame,dy,dx,peak,status,message\n"));
     for (n, (dy, dx)) in numbers(&rows(&csv), "dy").into_iter().zip(numbers(&rows(&csv), "dx")).enumerate() {
-        assert!((dy - n as f64).hypot(dx - 2.0 * n as f64) < 0.25, "{csv}");
+        assert!((dy - n as f64).hypot(dx - 2.0 * n as f64) < 0.05, "{csv}");
     }
     assert!(matches!(work.axes("movie/still.tif"), [FRAMES, 1, 117..=118, 107..=108]));
     assert!(
@@ -35,7 +35,7 @@ fn a_folder_is_measured_in_natural_order_and_its_outputs_are_no_frames() {
     assert!(again == csv && messages.contains("earlier runs wrote"), "{messages}");
     for alone in ["movie/still.tif", "movie/s*.tif"] {
         let shifts = numbers(&rows(&work.run(&format!("drift {alone}"), 0).0), "dx");
-        assert!(shifts.len() == FRAMES && shifts.iter().all(|dx| dx.abs() < 0.25), "{shifts:?}");
+        assert!(shifts.len() == FRAMES && shifts.iter().all(|dx| dx.abs() < 0.05), "{shifts:?}");
     }
 }
 
