@@ -6,6 +6,7 @@
 
 mod arrangement;
 mod drift;
+mod geometry;
 mod job;
 mod picture;
 mod render;

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, HashMap};
 use xcorr_core::internal::mosaic::{Constraint, Evidence, percentile, robust_fit};
 
 use super::matching::{Found, Pair};
+use crate::geometry::distance;
 
 /// As a share of a tile's side: how far offsets may differ and still be the same step, or a link miss the fit.
 pub(super) const TOLERANCE: f64 = 0.03;
@@ -17,10 +18,6 @@ pub(super) const LONGEST_LINE: usize = 8;
 const PEERS: usize = 16;
 
 pub(super) type Matches = BTreeMap<Pair, Found>;
-
-pub(super) fn distance(a: [f64; 2], b: [f64; 2]) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
-}
 
 /// The median on each axis, if there are any offsets.
 pub(super) fn median(offsets: &[[f64; 2]]) -> Option<[f64; 2]> {

@@ -6,8 +6,9 @@
 
 use xcorr_core::internal::mosaic::Constraint;
 
-use super::links::{LONGEST_LINE, distance, median};
+use super::links::{LONGEST_LINE, median};
 use super::names::{Cells, Counter, Names};
+use crate::geometry::distance;
 
 /// The cosine between the two steps of a stage. A larger one means that a line's length is wrong.
 const MOST_COSINE: f64 = 0.25;

@@ -7,10 +7,11 @@ use std::collections::{HashMap, HashSet};
 
 use xcorr_core::internal::mosaic::{Constraint, Evidence, forest, solve};
 
-use super::links::{self, Matches, TOLERANCE, distance, median};
+use super::links::{self, Matches, TOLERANCE, median};
 use super::names::Names;
 use super::pattern::{Pattern, Proof};
 use super::tiles::Tiles;
+use crate::geometry::distance;
 
 /// The share of a tile's side by which a link may miss a regular scan. A mosaic's first search reaches as far.
 const MOST_IRREGULARITY: f64 = 0.05;

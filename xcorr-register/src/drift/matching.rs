@@ -114,12 +114,13 @@ impl<'a> Comparer<'a> {
             return None;
         }
         let (radius, scale) = (self.search.radius.map(|radius| radius / factor), *factor as f64);
-        let found = self.peak([image, template], has_holes(first, second), near.map(|near| near / scale), radius)?;
+        let found =
+            self.peak([image, template], is_either_masked(first, second), near.map(|near| near / scale), radius)?;
         (found.matched.stands_out() && found.rivalry < COARSE_RIVAL).then(|| found.shift.map(|shift| shift * scale))
     }
 
     fn find(&self, first: &Detail, second: &Detail, near: [f64; 2], radius: [usize; 2]) -> Option<Found> {
-        self.peak([&first.fine, &second.fine], has_holes(first, second), near, radius)
+        self.peak([&first.fine, &second.fine], is_either_masked(first, second), near, radius)
     }
 
     /// `None` if the pictures are flat or masked there.
@@ -155,7 +156,7 @@ impl<'a> Comparer<'a> {
 
     fn judge(&self, found: &Found, first: &Detail, second: &Detail) -> Offset {
         // Without masks, the part of the template that overhangs has lowered the score.
-        let overhang = if has_holes(first, second) { 1.0 } else { found.overlap.sqrt() };
+        let overhang = if is_either_masked(first, second) { 1.0 } else { found.overlap.sqrt() };
         let (score, curvature) = ((found.matched.score / overhang).min(1.0), found.curvature / overhang);
         // With n independent grains in the overlap, noise tilts a peak of the score r and the curvature c by the
         // deviation sqrt((1 - r²) c / (n r)). The peak moves by that tilt over c.
@@ -167,6 +168,6 @@ impl<'a> Comparer<'a> {
     }
 }
 
-fn has_holes(first: &Detail, second: &Detail) -> bool {
+fn is_either_masked(first: &Detail, second: &Detail) -> bool {
     first.valid.min(second.valid) < first.fine.len()
 }

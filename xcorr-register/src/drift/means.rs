@@ -15,6 +15,7 @@ use super::detail::{Detail, dot};
 use super::matching::{Comparer, FAINT, NEARBY, Offset};
 use super::method::Method;
 use super::path::{Link, Path};
+use crate::geometry::distance;
 use crate::job::Job;
 
 /// A frame whose links have a smaller standard error, in pixels, needs no mean.
@@ -182,10 +183,6 @@ fn judge(members: &mut [Member], has_pattern: bool) {
             member.is_in_mean = member.is_settled;
         }
     }
-}
-
-fn distance(from: [f64; 2], to: [f64; 2]) -> f64 {
-    (to[0] - from[0]).hypot(to[1] - from[1])
 }
 
 /// Each member that is in the mean, at its place.

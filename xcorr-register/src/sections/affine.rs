@@ -93,10 +93,6 @@ fn inverted([[a, b], [c, d]]: [Point; 2]) -> [Point; 2] {
     [[d, -b], [-c, a]].map(|row| row.map(|entry| entry / (a * d - b * c)))
 }
 
-pub(super) fn distance(a: Point, b: Point) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
-}
-
 /// The middle of a picture with these rows and columns.
 pub(super) fn centre((rows, cols): (usize, usize)) -> Point {
     [rows, cols].map(|len| (len as f64 - 1.0) / 2.0)

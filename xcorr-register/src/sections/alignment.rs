@@ -4,12 +4,13 @@ use xcorr_core::Status;
 use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, ArrayView2};
 
-use super::affine::{Affine, centre, distance};
+use super::affine::{Affine, centre};
 use super::blocks::Settings;
 use super::model::Model;
 use super::section::Section;
 use super::transform::Transform;
 use super::verdicts::{Correspondence, Round};
+use crate::geometry::distance;
 use crate::render::Warp;
 
 const PREVIEW_SIDE: usize = 1024;

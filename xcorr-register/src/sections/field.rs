@@ -8,7 +8,7 @@ use xcorr_core::internal::mosaic::NormalEquations;
 use xcorr_core::ndarray::{Array3, ArrayView3};
 
 use super::Point;
-use super::affine::distance;
+use crate::geometry::distance;
 
 /// The fit's time grows faster than the number of nodes.
 const MOST_NODES: f64 = 2000.0;

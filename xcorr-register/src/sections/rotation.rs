@@ -8,9 +8,10 @@ use std::f64::consts::TAU;
 use xcorr_core::ndarray::{Array2, s};
 use xcorr_core::{Options, Result, Status};
 
-use super::affine::{Affine, centre, distance};
+use super::affine::{Affine, centre};
 use super::blocks::{BAND_PASS, evened};
 use super::section::{LEAST_SIDE, Section};
+use crate::geometry::distance;
 use crate::job::Job;
 use crate::picture::filtered;
 use crate::render::Warp;

@@ -3,10 +3,11 @@
 use xcorr_core::internal::mosaic::reweighted;
 use xcorr_core::{Error, Result};
 
-use super::affine::{Affine, PointPair, distance};
+use super::affine::{Affine, PointPair};
 use super::field::{Field, Lattice, bounds};
 use super::model::Model;
 use super::{Point, check_is_single};
+use crate::geometry::distance;
 use crate::render::{Warp, Warped};
 use crate::series::Series;
 

@@ -8,10 +8,11 @@ use xcorr_core::internal::mosaic::{Chance, Evidence, Match, percentile};
 use xcorr_core::{Status, grid_outliers};
 
 use super::Point;
-use super::affine::{PointPair, distance};
+use super::affine::PointPair;
 use super::blocks::{Finding, Found, Grid, Settings};
 use super::model::Model;
 use super::transform::Transform;
+use crate::geometry::distance;
 
 /// A fit needs this many blocks, and this share of those that have data.
 const FEWEST_BLOCKS: usize = 6;

@@ -14,6 +14,7 @@ use xcorr_core::ndarray::{Array1, Array2, Axis};
 use super::spectrum::{frequency, picture_of, ring_means, spectrum};
 use crate::drift::detail::{dot, sum_of};
 use crate::drift::samples::mean_of;
+use crate::geometry::distance;
 use crate::job::Job;
 use crate::render::Warp;
 
@@ -81,7 +82,6 @@ fn spread(frames: &[Placed], shape @ (rows, cols): (usize, usize)) -> Array2<f64
 /// On generated series, that trace changed short shifts by up to half, and none by more than 2 bins. The search for the
 /// residue removes it as far as the path is spread within each half of the series.
 pub fn pull(share: f64, path: &[[f64; 2]]) -> impl Fn([f64; 2]) -> f64 + use<> {
-    let distance = |a: [f64; 2], b: [f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
     let sharpness = |path: &[[f64; 2]]| {
         let some = || path.iter().copied().step_by(1 + path.len() / 128);
         let likeness = some().flat_map(|a| some().map(move |b| (-0.5 * (distance(a, b) / TRACE).powi(2)).exp()));
