@@ -104,9 +104,13 @@ fn widen_row<P: Pixel, R: Real>(pixels: ArrayView2<'_, P>, y: usize, out: &mut [
 }
 
 /// Summing differences from the second value keeps a constant area exactly constant.
+///
+/// Beside a NaN or an infinity the nearest value is taken, so that those do not spread.
 #[inline(always)]
 fn interpolate<R: Real>([a, b, c, d]: [R; 4], weights: [R; 4]) -> R {
-    b + (weights[0] * (a - b) + weights[2] * (c - b) + weights[3] * (d - b))
+    let cubic = b + (weights[0] * (a - b) + weights[2] * (c - b) + weights[3] * (d - b));
+    let nearest = if weights[2] > weights[1] { c } else { b };
+    if cubic * R::narrow(0.0) == R::narrow(0.0) { cubic } else { nearest }
 }
 
 /// Fills `out`, whose first pixel lies at `origin` in the input. The kernel is separable, and the same everywhere.
@@ -126,7 +130,7 @@ fn shift<R: Real>(
     let first =
         [origin[0].floor() as isize + rows.start as isize - 1, origin[1].floor() as isize + cols.start as isize - 1];
     let excerpt = Excerpt::new(input, first, [rows.len() + 3, cols.len() + 3])?;
-    // On an axis with a whole shift the pixels are copied, so that a NaN does not spread.
+    // On an axis with a whole shift the pixels are copied.
     let [down, across] =
         origin.map(|origin| (origin != origin.floor()).then(|| catmull_rom(R::narrow(origin - origin.floor()))));
 
@@ -234,6 +238,17 @@ mod tests {
                 assert!(depth < 1.0 || (f64::from(value) - parabola(at)).abs() < 1e-3, "{value} at {y}, {x}");
                 assert!((depth + 0.5).abs() < 1e-6 || value.is_nan() == (depth < -0.5), "{value} at {y}, {x}");
             }
+        }
+    }
+
+    #[test]
+    fn a_pixel_that_is_not_finite_stays_one_pixel() {
+        let mut picture = Array2::from_shape_fn((20, 20), |(y, x)| (y + x) as f32);
+        (picture[(5, 5)], picture[(12, 12)]) = (f32::NAN, f32::INFINITY);
+        for warp in [Warp::Shift([0.3, 0.8]), Warp::Map(Box::new(|[y, x]| [y + 0.3, x + 0.8]))] {
+            let moved = warp.apply(picture.view(), (18, 18));
+            let holes = moved.indexed_iter().filter(|(_, value)| !value.is_finite());
+            assert_eq!(Vec::from_iter(holes.map(|(pixel, _)| pixel)), [(5, 4), (12, 11)]);
         }
     }
 
