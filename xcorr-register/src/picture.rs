@@ -23,6 +23,11 @@ pub(crate) fn with_nan_masked(picture: Image<'_>) -> Image<'_> {
     Image::owned(Masked::new(picture, is_valid))
 }
 
+/// These options without all but their masking.
+pub(crate) fn masking_of(options: &Options) -> Options {
+    Options::new().mask_value(options.masked_value()).mask_close(options.given().mask_close)
+}
+
 /// The mean of each `bin` x `bin` pixels, or NaN unless most of them have data. Incomplete bins at the ends are dropped.
 ///
 /// So the centre of the bin (i, j) lies at (i, j) x `bin` + (`bin` - 1) / 2.

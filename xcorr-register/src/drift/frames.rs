@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use xcorr_core::ndarray::{Array2, s};
-use xcorr_core::{AsImage, Error, Options, Result};
+use xcorr_core::{AsImage, BoxError, Error, Options, Result};
 use xcorr_resources::lock;
 use xcorr_simd::{SimdLevel, vectorized};
 
-use crate::picture::binned;
+use crate::picture::{binned, filtered};
 use crate::series::Series;
 
 /// A smaller frame has no room for the filter and a search.
@@ -49,13 +49,14 @@ impl<'a> Frames<'a> {
         !self.options.given().filters.is_empty()
     }
 
-    /// A frame in bins, after the user's filters or else without its spikes. `None` if it cannot be read.
+    /// A frame in bins, without its spikes and after the user's filters. `None` if it cannot be read.
     pub fn read(&self, frame: usize) -> Option<Array2<f32>> {
-        let read = self.series.measured(frame, (0..self.shape.0, 0..self.shape.1), self.options, 1);
-        let mut pixels = read.map_err(|cause| lock(&self.failures).insert(frame, cause.to_string())).ok()?;
-        if !self.has_own_filters() {
+        let read = || -> Result<_, BoxError> {
+            let mut pixels = self.series.measured(frame, (0..self.shape.0, 0..self.shape.1), self.options, 1)?;
             clip_spikes(&mut pixels);
-        }
+            Ok(self.options.given().filters.iter().try_fold(pixels, |pixels, &filter| filtered(&pixels, filter))?)
+        };
+        let pixels = read().map_err(|cause| lock(&self.failures).insert(frame, cause.to_string())).ok()?;
         Some(if self.bin > 1 { binned(pixels.pixels(), self.bin) } else { pixels })
     }
 

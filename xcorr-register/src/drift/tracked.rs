@@ -76,9 +76,9 @@ impl Drift {
         self.summary
             .push(format!("{} frames of {rows} x {cols} pixels, searched with --radius {down},{across}", frames.len()));
         self.summary.extend(frames.series.describe_pictures());
-        let own_filters = frames.has_own_filters();
         let steps = [
-            Some(if own_filters { "filtered as given".into() } else { "cleared of hot pixels".into() }),
+            Some("cleared of hot pixels".into()),
+            frames.has_own_filters().then(|| "filtered as given".into()),
             method.blank.is_some().then(|| "masked where they never change".into()),
             method.pattern.is_some().then(|| "freed of a pattern that stays with the camera".into()),
             (bin > 1).then(|| format!("binned {bin} x {bin}")),

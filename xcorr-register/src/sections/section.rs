@@ -13,7 +13,7 @@ use xcorr_core::{AsImage, BoxError, Options, Result};
 use super::margins::Margins;
 use super::transform::Frames;
 use crate::job::Job;
-use crate::picture::binned;
+use crate::picture::{binned, masking_of};
 use crate::series::Series;
 
 /// The most pixels of an overview. A series keeps five sections.
@@ -160,8 +160,7 @@ impl<'a> Section<'a> {
     ) -> Result<Array2<f32>, BoxError> {
         let level = self.pyramid.iter().rfind(|level| level.0 <= bin && !is_exact);
         let (series, index, bin) = level.map_or((self.series, self.index, bin), |(own, level)| (level, 0, bin / own));
-        let masking =
-            Options::new().mask_value(self.options.masked_value()).mask_close(self.options.given().mask_close);
+        let masking = masking_of(&self.options);
         let (margin, shape) = (preprocessing_margin(&masking).div_ceil(bin), series.shape(index).unwrap_or_default());
         let (down, across) = (grown(&rows, margin, shape.0 / bin), grown(&cols, margin, shape.1 / bin));
         let unbinned = |range: &Range<usize>| range.start * bin..range.end * bin;

@@ -4,7 +4,7 @@ mod movie;
 mod random_series;
 
 use xcorr::ndarray::{Array2, Array3, Axis, s};
-use xcorr::{ArrayStack, Cancel, DriftTracker, Error, Options, Series, Stack, Status, Tile, read_array};
+use xcorr::{ArrayStack, Cancel, DriftTracker, Error, Filter, Options, Series, Stack, Status, Tile, read_array};
 use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::{Waves, smooth};
 
@@ -81,6 +81,13 @@ fn dust_and_margins_do_not_hold_the_frames_back() {
         assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &scene.path) < 0.5, "{drift:?}");
         assert!(drift.summary().contains(words), "{}", drift.summary());
     }
+}
+
+#[test]
+fn hot_pixels_are_removed_before_a_given_filter_spreads_them() {
+    let scene = Scene { hot_pixels: 60, brightness: 2.0, ..Scene::new(10, wandering(10, 20, 0.1, [0.2, 0.1])) };
+    let drift = track(&series(&scene.film()), Options::new().filter(Filter::Dog(1.0, 4.0)));
+    assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &scene.path) < 0.3, "{drift:?}");
 }
 
 #[test]
