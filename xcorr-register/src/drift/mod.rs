@@ -1,8 +1,9 @@
 //! Drift correction as one job: from a series of frames to the shift of each.
 //!
-//! The `survey` looks at `samples` of the `frames`, finds what stays with the `camera`, and chooses the `method` by which all
-//! are reduced to their `detail`. The `chain` links each frame to its neighbours in time, and to ever more distant frames
-//! for as long as those still look alike. Frames that are too dim for that are matched with the `means` of the others.
+//! The `survey` looks at `samples` of the `frames`, finds what stays with the `camera`, and chooses by `trial`
+//! the `method` by which all are reduced to their `detail`. The `chain` links each frame to its neighbours in time, and to
+//! ever more distant frames for as long as those still look alike. Frames that are too dim for that are matched with the
+//! `means` of the others.
 //! All of these are measured by `matching`, and are fitted together as one `path`. `poses` gives each frame its status,
 //! and `tracked` says in words what came of it.
 
@@ -18,6 +19,7 @@ mod poses;
 mod samples;
 mod survey;
 mod tracked;
+mod trial;
 
 use xcorr_core::ndarray::Array2;
 use xcorr_core::{Cancel, Matcher, Options, Progress, Result};
