@@ -5,6 +5,8 @@
 
 use xcorr_core::ndarray::{ArrayView2, Zip, s};
 
+use crate::geometry::least_variance;
+
 /// A part has to score this times the square of the block's score. The parts of a poor match vary more.
 const LEAST_PART_SCORE: f64 = 0.6;
 /// The least variance, in any direction, of where among the 4 x 4 cells the score comes from. It is 1.25 if it comes from
@@ -31,15 +33,4 @@ pub(super) fn match_throughout(under: ArrayView2<'_, f32>, block: ArrayView2<'_,
     let centre_matches = matches(centre) || (centre[1] < whole[1] && centre[2] < whole[2]);
     let cells: [f64; 16] = std::array::from_fn(|cell| moments((cell / 4 * 2, cell % 4 * 2), 2)[0]);
     quarters_match && centre_matches && least_variance(&cells) >= LEAST_SPREAD
-}
-
-/// The lesser eigenvalue of the covariance of the cells' (row, column), under these weights.
-fn least_variance(weights: &[f64; 16]) -> f64 {
-    let mean = |term: &dyn Fn(f64, f64) -> f64| {
-        let terms = (0..16).map(|cell| weights[cell] * term((cell / 4) as f64, (cell % 4) as f64));
-        terms.sum::<f64>() / weights.iter().sum::<f64>()
-    };
-    let (y, x) = (mean(&|row, _| row), mean(&|_, col| col));
-    let (down, across) = (mean(&|row, _| (row - y).powi(2)), mean(&|_, col| (col - x).powi(2)));
-    (down + across) / 2.0 - ((down - across) / 2.0).hypot(mean(&|row, col| (row - y) * (col - x)))
 }
