@@ -107,6 +107,10 @@ fn follow(job: &mut Job<'_>, frames: &Frames<'_>, method: &Method) -> Result<Pat
 
 /// What the method has left of the camera, unless that is harmless. A few frames show whether more are worth reading.
 fn find_residue(job: &Job<'_>, frames: &Frames<'_>, method: &Method, path: &Path) -> Result<Option<Array2<f32>>> {
+    // A pattern that is made up from a few false links would be put into every frame, and match there.
+    if path.has_only_short_runs() {
+        return Ok(None);
+    }
     let (positions, mut joined) = (path.positions(), path.main_component());
     let Some(centre) = joined.get(joined.len() / 2).map(|&frame| positions[frame]) else { return Ok(None) };
     let reach = [frames.shape.0, frames.shape.1].map(|side| (side / method.bin) as f64 / 3.0);

@@ -6,6 +6,8 @@ use super::matching::{NEARBY, Offset};
 
 /// The weight that holds a frame beside the next one where no link does. That of a link is 1 over its error squared.
 const CONTINUITY: f64 = 1e-4;
+/// Fewer frames than this may have been joined by chance.
+const SHORT_RUN: usize = 16;
 
 /// Says where the picture `to` lies in the picture `from`.
 #[derive(Clone, Copy, Debug)]
@@ -92,17 +94,29 @@ impl Path {
         self.components().into_iter().rev().max_by_key(Vec::len).filter(|members| members.len() > 1).unwrap_or_default()
     }
 
-    /// The standard error of the shift between two frames that links join, if the links' errors are independent.
+    /// Whether the links join so few frames that they may be false. In a sparse sample, any spot matches any other.
+    pub fn has_only_short_runs(&self) -> bool {
+        self.main_component().len() < SHORT_RUN.min(self.frames / 3)
+    }
+
+    /// The standard error of the shift between two frames, along the best single run of links.
     ///
-    /// Its square is the resistance R of a network with the links' variances as resistors. Beside that network, a
-    /// resistor of 1 that is to stretch by 1 stretches by R / (1 + R).
+    /// Other runs do not lessen it. Where the sample changes, a long link has the same errors as the short ones under it.
     pub fn error_between(&self, from: usize, to: usize) -> f64 {
-        let mut network: Vec<_> =
-            self.links.iter().map(|link| Constraint { offset: [0.0; 2], ..link.constraint() }).collect();
-        network.push(Constraint { from, to, offset: [1.0; 2], weight: 1.0 });
-        let positions = solve(self.nodes, &network);
-        let stretch = positions[to][0] - positions[from][0];
-        (stretch / (1.0 - stretch)).sqrt()
+        let mut variances = vec![f64::INFINITY; self.nodes];
+        variances[from] = 0.0;
+        // This is the search of Bellman and Ford. Links are mostly in the order of time, so it needs few rounds.
+        let mut has_changed = true;
+        while std::mem::take(&mut has_changed) {
+            for (start, end, link) in
+                self.links.iter().flat_map(|link| [(link.from, link.to, link), (link.to, link.from, link)])
+            {
+                let variance = variances[start] + link.offset.error.powi(2);
+                has_changed |= variance < variances[end];
+                variances[end] = variances[end].min(variance);
+            }
+        }
+        variances[to].sqrt()
     }
 
     /// Each frame's position. What no link joins lies as near as it can to its neighbours in time.

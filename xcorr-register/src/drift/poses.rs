@@ -32,6 +32,9 @@ pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Po
     }
     // Where only a few dim frames match, those were lucky with their noise.
     let is_too_dim = usual_error > if 2 * main.len() < path.frames { SAFE_ERROR } else { MOST_ERROR };
+    // One short run may be all that was lit, as in a sample that bleaches at once.
+    let runs = components.iter().filter(|members| members.len() > 1).count();
+    let falls_apart = path.has_only_short_runs() && (runs > 1 || main.len() <= 3);
     let mut is_joined = vec![false; path.frames];
     components.iter().filter(|members| members.len() > 1).flatten().for_each(|&frame| is_joined[frame] = true);
 
@@ -44,6 +47,8 @@ pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Po
         let (score, least_score) = (path.best[frame].map(|best| best.score), frames.options.given().min_score);
         let doubt = if !is_joined[frame] {
             Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
+        } else if falls_apart {
+            Some("only short runs of frames match, which may be by chance".into())
         } else if main.binary_search(&frame).is_err() {
             Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
         } else if pull(positions[frame]).max(usual_pull) * bin > MOST_PULL {

@@ -135,7 +135,8 @@ impl Drift {
         }
         if let [first, .., last] = ok[..]
             && let error = path.error_between(first, last) * method.bin as f64
-            && error > 3.0 * SAFE_ERROR
+            && let own = [first, last].map(|frame| path.best[frame].map_or(0.0, |best| best.error * method.bin as f64))
+            && error > (2.0 * SAFE_ERROR).max(2.0 * own[0].hypot(own[1]))
         {
             self.warnings.push(format!(
                 "distant frames do not match, so the errors add up to about {error:.1} pixels between frames {first} and {last}"
