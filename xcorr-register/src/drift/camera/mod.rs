@@ -7,7 +7,13 @@ mod blank;
 mod residue;
 mod sensor;
 mod spectrum;
+mod standing_out;
 
-pub(super) use self::blank::{blank_areas, hide};
+pub(super) use self::blank::{blank_areas, hidden};
+pub(super) use self::lines::{level_rows, row_share};
 pub(super) use self::residue::{pull, residue};
 pub(super) use self::sensor::sensor_pattern;
+pub(super) use self::standing_out::{When, standing_out};
+
+/// A pattern is believed if its variance is this many standard errors.
+const SIGNIFICANCE: f64 = 4.0;

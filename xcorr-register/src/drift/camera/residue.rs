@@ -9,8 +9,9 @@ use std::f64::consts::TAU;
 
 use rustfft::num_complex::Complex;
 use xcorr_core::Result;
-use xcorr_core::ndarray::{Array1, Array2, Axis};
+use xcorr_core::ndarray::{Array1, Array2, Axis, Zip};
 
+use super::SIGNIFICANCE;
 use super::spectrum::{frequency, picture_of, ring_means, spectrum};
 use crate::drift::detail::{dot, sum_of};
 use crate::drift::samples::mean_of;
@@ -40,8 +41,13 @@ pub fn residue(job: &Job<'_>, frames: &[Placed]) -> Result<Option<Array2<f32>>> 
     }
 
     let (early, late) = (spectrum(early), spectrum(late));
+    // A sample that changes leaves much, but the halves share that only by chance.
+    let products = Zip::from(&early).and(&late).map_collect(|early, late| early * late.conj());
+    if products.sum().re < SIGNIFICANCE * products.fold(0.0, |sum, product| sum + product.norm_sqr()).sqrt() {
+        return Ok(None);
+    }
     let (shape, sum) = (early.dim(), &early + &late);
-    let shared = ring_means(shape, |index| (early[index] * late[index].conj()).re);
+    let shared = ring_means(shape, |index| products[index].re);
     let believed =
         (4.0 * shared / ring_means(shape, |index| sum[index].norm_sqr())).mapv(|share| share.clamp(0.0, 1.0));
     let pattern = picture_of(sum * (believed / (spread(halves[0], shape) + spread(halves[1], shape) + 2.0 * DAMPING)));
