@@ -9,6 +9,7 @@ use xcorr_core::ndarray::Array2;
 use xcorr_core::{Matcher, Options, Result};
 
 use super::detail::Detail;
+use super::frames::Frames;
 use crate::job::Job;
 
 /// How far a shift may be from where other matches put it.
@@ -29,6 +30,15 @@ pub(super) struct Search {
     pub radius: [usize; 2],
     /// The unit vector across the sample's stripes, if it has no other structure.
     pub across_stripes: Option<[f64; 2]>,
+}
+
+impl Search {
+    /// As far as the user says, or else a quarter of a frame.
+    pub fn new(frames: &Frames<'_>, bin: usize) -> Self {
+        let (rows, cols) = frames.shape;
+        let (down, across) = frames.options.given().radius.unwrap_or((rows / 4, cols / 4));
+        Self { radius: [down.min(rows), across.min(cols)].map(|radius| radius.div_ceil(bin)), across_stripes: None }
+    }
 }
 
 /// Where the second of two pictures lies in the first.

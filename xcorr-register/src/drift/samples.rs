@@ -79,6 +79,11 @@ impl Samples {
             || Error::Layout(format!("none of the frames can be read: {}", frames.failure(0).unwrap_or_default()));
         Ok(Self { pictures, mean: mean.ok_or_else(unreadable)? })
     }
+
+    /// The pictures of those pairs that could be read.
+    pub fn all(&self, pairing: Pairing) -> Vec<[&Array2<f32>; 2]> {
+        pairing.among(&self.pictures).into_iter().flatten().collect()
+    }
 }
 
 /// The mean distance from the mean.

@@ -1,15 +1,13 @@
 //! Choosing how the frames are to be matched, by trying methods on the samples.
 
 use xcorr_core::Result;
-use xcorr_core::internal::mosaic::{Evidence, percentile};
-use xcorr_core::ndarray::Array2;
+use xcorr_core::internal::mosaic::Evidence;
 
-use super::camera::{blank_areas, sensor_pattern};
-use super::detail::dot;
+use super::camera::{When, blank_areas, row_share, sensor_pattern, standing_out};
 use super::frames::{Frames, LEAST_SIDE};
 use super::matching::{NEARBY, Offset, Search};
 use super::means::PRECISE;
-use super::method::Method;
+use super::method::{Method, TwoMotions};
 use super::samples::{Pairing, Samples};
 use super::trial::Trial;
 use crate::job::Job;
@@ -20,96 +18,165 @@ const BINS: [usize; 2] = [2, 4];
 const RIM: usize = 8;
 /// A shift of less than this many bins may be that of the camera.
 const HELD: f64 = 0.7;
+/// A shift that grows by this many bins, and by this share of it, when something is hidden was pulled by that.
+const PULLED: f64 = 0.2;
+const SHORTENED: f64 = 0.15;
+/// What moves is an object in the sample if it is spread less than this share as widely as what stays.
+const COMPACT: f64 = 0.3;
+/// Rows are levelled only if their means have this share of the detail's variance.
+const ROW_NOISE: f64 = 0.12;
 /// A series of up to this many frames is short.
 const SHORT: usize = 100;
 
 pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
-    let (samples, (rows, cols)) = (Samples::new(job, frames)?, frames.shape);
-    let radius = frames.options.given().radius.unwrap_or((rows / 4, cols / 4));
-    let blank = blank_areas(&Vec::from_iter(Pairing::Frames.among(&samples.pictures).into_iter().flatten()));
-    let mut try_out = |bin: usize, pattern: Option<&Array2<f32>>| {
-        let radius = [radius.0.min(rows), radius.1.min(cols)].map(|radius| radius.div_ceil(bin));
-        let search = Search { radius, across_stripes: None };
-        let mut method = Method {
-            bin,
-            blank: blank.clone(),
-            pattern: None,
-            pattern_share: 0.0,
-            rim: 0,
-            search,
-            is_periodic: false,
-            frames_match: true,
-        };
-        let cleaned = |picture: &Array2<f32>| method.cleaned(frames, picture.clone());
-        if let Some((pattern, mean)) = pattern.and_then(|pattern| cleaned(pattern).zip(cleaned(&samples.mean))) {
-            // The mean is of the dimmer frames, and may hold far less of the sample than most do.
-            let shared = |[first, second]: [&Array2<f32>; 2]| Some(dot(&cleaned(first)?, &cleaned(second)?));
-            let usual = percentile(Pairing::Runs.among(&samples.pictures).into_iter().flatten().filter_map(shared), 50);
-            method.pattern_share = dot(&pattern, &mean) / dot(&mean, &mean).max(usual.unwrap_or(0.0) / 2.0);
-            // The frames have holes of their own.
-            method.pattern = Some(pattern.mapv_into(|value| if value.is_nan() { 0.0 } else { value }));
-        }
-        Trial::new(job, frames, &samples, method)
-    };
-
-    // 1. Take away the sensor's pattern.
-    let distant = Vec::from_iter(Pairing::DistantRuns.among(&samples.pictures).into_iter().flatten());
-    let mut pattern = sensor_pattern(&samples.mean, &distant, blank.as_ref());
-    let mut trial = try_out(frames.bin, pattern.as_ref())?;
-
-    // 2. Dust or an aperture can hold the frames fast. Then the sample moves only once the whole mean is gone.
-    let is_free = |_, offset: &Offset| offset.shift.iter().all(|shift| shift.abs() > 2.0 * HELD);
-    if !Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, is_free)) {
-        let without_mean = try_out(frames.bin, Some(&samples.mean))?;
-        let moves_only_there = |pairing: Pairing| {
-            // A straight edge holds them on one axis only.
-            let is_held = |own: Offset, free: &Offset| {
-                (0..2).any(|axis| own.shift[axis].abs() < HELD && free.shift[axis].abs() > NEARBY as f64)
-            };
-            let own = &trial.offsets[pairing as usize];
-            without_mean.most(pairing, |time, free| {
-                free.evidence == Evidence::Strong && own[time].is_some_and(|own| is_held(own, free))
-            })
-        };
-        if Pairing::ALL.into_iter().any(moves_only_there) {
-            (trial, pattern) = (without_mean, Some(samples.mean.clone()));
-        }
-    }
-
-    // 3. Larger bins suit a blurred sample under much noise.
-    for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
-        if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
-            break;
-        }
-        let coarser = try_out(bin, pattern.as_ref())?;
-        let [own, other] =
-            [&trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
-        // Dim frames stand out from chance better in larger bins, which is worth a little precision.
-        let is_better =
-            if own[0].max(other[0]).is_finite() { other[0] < 0.9 * own[0] } else { other[1] <= 1.2 * own[1] };
-        if is_better && (other[1].is_finite() || bin == BINS[0] * frames.bin) {
-            trial = coarser;
-        }
-    }
-
-    // 4. Narrow the search to what the sample can tell.
-    if let Some(across) = trial.across_stripes() {
-        trial.method.search.across_stripes = Some(across);
-        trial.measure(job)?;
-    }
-    while trial.ambiguous_share() >= if trial.method.is_periodic { 0.1 } else { 0.5 }
-        && trial.method.search.radius.iter().any(|&radius| radius > 1)
+    let mut survey = Survey { samples: Samples::new(job, frames)?, job, frames };
+    let blank = blank_areas(&survey.samples.all(Pairing::Frames));
+    let mut trial = survey.without_sensor_pattern(Method::new(frames, blank))?;
+    for step in [Survey::level_rows, Survey::hide_fixtures, Survey::take_away_mean, Survey::bin, Survey::narrow_search]
     {
-        let longest = trial.method.search.radius[0].max(trial.method.search.radius[1]);
-        trial.method.search.radius = trial.method.search.radius.map(|radius| radius.min(longest * 2 / 3));
-        trial.method.is_periodic = true;
-        trial.measure(job)?;
+        step(&mut survey, &mut trial)?;
     }
+
     // In a short series, the chain costs little and may find what the few samples missed.
     let frames_match = frames.len() <= SHORT
         || trial.offsets[Pairing::Frames as usize].iter().flatten().any(|offset| offset.evidence != Evidence::None);
     // The filter has to guess what lies beyond the edges. Only dim frames gain more from those bins than they lose.
     let is_bright = trial.error(Pairing::Frames) <= PRECISE && !frames.has_own_filters();
-    let rim = if is_bright { RIM.min(rows.min(cols) / trial.method.bin / 12) } else { 0 };
+    let rim = if is_bright { RIM.min(frames.shape.0.min(frames.shape.1) / trial.method.bin / 12) } else { 0 };
     Ok(Method { frames_match, rim, ..trial.method })
+}
+
+/// Each step replaces the best trial so far, if it finds a better one.
+struct Survey<'s, 'j, 'f> {
+    job: &'s mut Job<'j>,
+    frames: &'s Frames<'f>,
+    samples: Samples,
+}
+
+impl Survey<'_, '_, '_> {
+    fn without_sensor_pattern(&mut self, method: Method) -> Result<Trial> {
+        let distant = self.samples.all(Pairing::DistantRuns);
+        let pattern = sensor_pattern(&self.samples.mean, &distant, method.blank.as_ref());
+        Trial::new(self.job, self.frames, &self.samples, method, pattern)
+    }
+
+    /// Row noise and mains ripple are new in each frame, and make false peaks above and below the true one.
+    fn level_rows(&mut self, trial: &mut Trial) -> Result<()> {
+        let pairs = Pairing::Frames.among(&trial.details);
+        if 2 * pairs.iter().flatten().filter(|[first, _]| row_share(&first.fine) > ROW_NOISE).count() <= pairs.len() {
+            return Ok(());
+        }
+        let levelled = self.without_sensor_pattern(Method { levels_rows: true, ..trial.method.clone() })?;
+        let matches_better = |pairing| levelled.most_beside(trial, pairing, |new, own| new.score > own.score);
+        if Pairing::ALL.into_iter().any(matches_better) {
+            *trial = levelled;
+        }
+        Ok(())
+    }
+
+    /// An aperture, dust or a time stamp shortens every shift. Then the rest of the picture moves further without it.
+    fn hide_fixtures(&mut self, trial: &mut Trial) -> Result<()> {
+        let Some(blank) = standing_out(
+            self.job,
+            self.samples.all(Pairing::Runs).as_flattened(),
+            When::Always,
+            trial.method.blank.as_ref(),
+        )?
+        else {
+            return Ok(());
+        };
+        let hidden = self.without_sensor_pattern(Method { blank: Some(blank), ..trial.method.clone() })?;
+        // The sharp strokes of a time stamp pass for a sensor's pattern.
+        let were_pattern = trial.pattern.is_some() && hidden.pattern.is_none();
+        let was_pulled = |new: &Offset, own: &Offset| {
+            let least = PULLED.max(3.0 * new.error);
+            let has_grown = new.length() - own.length() > least.max(SHORTENED * new.length());
+            new.evidence == Evidence::Strong && (has_grown || (were_pattern && new.length() > least))
+        };
+        if Pairing::ALL.into_iter().any(|pairing| hidden.most_beside(trial, pairing, was_pulled)) {
+            *trial = hidden;
+            trial.method.two_motions = Some(TwoMotions::FollowsMoving);
+        }
+        Ok(())
+    }
+
+    /// What stays with the camera can hold the frames fast. Then the sample moves only once the whole mean is gone.
+    ///
+    /// But so does a cell that crawls over a still sample, which differs only in that it covers little of the frame.
+    fn take_away_mean(&mut self, trial: &mut Trial) -> Result<()> {
+        let is_free = |_, offset: &Offset| offset.shift.iter().all(|shift| shift.abs() > 2.0 * HELD);
+        if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, is_free)) {
+            return Ok(());
+        }
+        let (method, mean) = (trial.method.clone(), Some(self.samples.mean.clone()));
+        let without_mean = Trial::new(self.job, self.frames, &self.samples, method, mean)?;
+        // A straight edge holds them on one axis only.
+        let was_held = |free: &Offset, own: &Offset| {
+            (0..2).any(|axis| own.shift[axis].abs() < HELD && free.shift[axis].abs() > NEARBY as f64)
+        };
+        let Some(pairing) =
+            Pairing::ALL.into_iter().find(|&pairing| without_mean.most_beside(trial, pairing, was_held))
+        else {
+            return Ok(());
+        };
+        if without_mean.spread(pairing) < COMPACT * trial.spread(pairing) {
+            self.hide_what_moves(trial)?;
+            trial.method.two_motions = Some(TwoMotions::FollowsStill);
+        } else {
+            *trial = without_mean;
+            trial.method.two_motions = Some(TwoMotions::FollowsMoving);
+        }
+        Ok(())
+    }
+
+    fn hide_what_moves(&mut self, trial: &mut Trial) -> Result<()> {
+        let changes =
+            Vec::from_iter(self.samples.all(Pairing::Runs).into_iter().flatten().map(|run| run - &self.samples.mean));
+        let blank = standing_out(self.job, &Vec::from_iter(&changes), When::Ever, trial.method.blank.as_ref())?;
+        if blank.is_some() {
+            let hidden = self.without_sensor_pattern(Method { blank, ..trial.method.clone() })?;
+            if hidden.error(Pairing::Runs).is_finite() {
+                *trial = hidden;
+            }
+        }
+        Ok(())
+    }
+
+    /// Larger bins suit a blurred sample under much noise.
+    fn bin(&mut self, trial: &mut Trial) -> Result<()> {
+        let (frames, (rows, cols)) = (self.frames, self.frames.shape);
+        for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
+            if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
+                break;
+            }
+            let method = Method { bin, search: Search::new(frames, bin), ..trial.method.clone() };
+            let coarser = Trial::new(self.job, frames, &self.samples, method, trial.pattern.clone())?;
+            let [own, other] =
+                [&*trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
+            // Dim frames stand out from chance better in larger bins, which is worth a little precision.
+            let is_better =
+                if own[0].max(other[0]).is_finite() { other[0] < 0.9 * own[0] } else { other[1] <= 1.2 * own[1] };
+            if is_better && (other[1].is_finite() || bin == BINS[0] * frames.bin) {
+                *trial = coarser;
+            }
+        }
+        Ok(())
+    }
+
+    /// Narrows the search to what the sample can tell.
+    fn narrow_search(&mut self, trial: &mut Trial) -> Result<()> {
+        if let Some(across) = trial.across_stripes() {
+            trial.method.search.across_stripes = Some(across);
+            trial.measure(self.job)?;
+        }
+        while trial.ambiguous_share() >= if trial.method.is_periodic { 0.1 } else { 0.5 }
+            && trial.method.search.radius.iter().any(|&radius| radius > 1)
+        {
+            let longest = trial.method.search.radius[0].max(trial.method.search.radius[1]);
+            trial.method.search.radius = trial.method.search.radius.map(|radius| radius.min(longest * 2 / 3));
+            trial.method.is_periodic = true;
+            trial.measure(self.job)?;
+        }
+        Ok(())
+    }
 }

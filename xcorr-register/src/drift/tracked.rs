@@ -4,7 +4,7 @@ use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::{Error, Result, Status};
 
 use super::frames::{Frames, common_shape};
-use super::method::Method;
+use super::method::{Method, TwoMotions};
 use super::path::Path;
 use super::poses::{SAFE_ERROR, poses};
 use crate::render::{Warp, Warped};
@@ -79,7 +79,8 @@ impl Drift {
         let steps = [
             Some("cleared of hot pixels".into()),
             frames.has_own_filters().then(|| "filtered as given".into()),
-            method.blank.is_some().then(|| "masked where they never change".into()),
+            method.blank.is_some().then(|| "masked where they never change or do not follow the sample".into()),
+            method.levels_rows.then(|| "freed of row noise".into()),
             method.pattern.is_some().then(|| "freed of a pattern that stays with the camera".into()),
             (bin > 1).then(|| format!("binned {bin} x {bin}")),
             method.filter(frames).map(|filter| format!("filtered with {filter}")),
@@ -105,6 +106,12 @@ impl Drift {
             };
             self.warnings.push(format!("the picture does not change along {direction}"));
         }
+        self.warnings.extend(method.two_motions.map(|choice| {
+            match choice {
+                TwoMotions::FollowsMoving => "a part of the picture stays still, and is taken for dust or an aperture. If that is the sample, hide the rest with --image-mask",
+                TwoMotions::FollowsStill => "a small part of the picture moves on its own, and is not followed. If that is the sample, hide the rest with --image-mask",
+            }.into()
+        }));
         if method.is_periodic {
             let limit = down.max(across);
             self.warnings.push(format!(

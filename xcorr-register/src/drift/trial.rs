@@ -2,12 +2,14 @@
 
 use xcorr_core::Result;
 use xcorr_core::internal::mosaic::{Evidence, percentile};
+use xcorr_core::ndarray::Array2;
 
 use super::detail::{Detail, dot, sum_of};
 use super::frames::Frames;
 use super::matching::{Comparer, Offset};
 use super::method::Method;
 use super::samples::{Pairing, Samples};
+use crate::geometry::least_variance;
 use crate::job::Job;
 
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
@@ -16,17 +18,37 @@ const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 /// What a method makes of the samples.
 pub(super) struct Trial {
     pub method: Method,
-    details: Vec<Option<Detail>>,
+    /// What the method's pattern was made from.
+    pub pattern: Option<Array2<f32>>,
+    pub details: Vec<Option<Detail>>,
     /// For each pairing, the offset at each time.
     pub offsets: [Vec<Option<Offset>>; 3],
 }
 
 impl Trial {
-    pub fn new(job: &mut Job<'_>, frames: &Frames<'_>, samples: &Samples, method: Method) -> Result<Self> {
+    /// `pattern` is a picture as [`Frames::read`] gives it, and replaces the method's own.
+    pub fn new(
+        job: &mut Job<'_>,
+        frames: &Frames<'_>,
+        samples: &Samples,
+        method: Method,
+        pattern: Option<Array2<f32>>,
+    ) -> Result<Self> {
+        let mut method = Method { pattern: None, pattern_share: 0.0, ..method };
+        let cleaned = |picture: &Array2<f32>| method.cleaned(frames, picture.clone());
+        if let Some((pattern, mean)) = pattern.as_ref().and_then(|pattern| cleaned(pattern).zip(cleaned(&samples.mean)))
+        {
+            // The mean is of the dimmer frames, and may hold far less of the sample than most do.
+            let shared = |[first, second]: [&Array2<f32>; 2]| Some(dot(&cleaned(first)?, &cleaned(second)?));
+            let usual = percentile(samples.all(Pairing::Runs).into_iter().filter_map(shared), 50);
+            method.pattern_share = dot(&pattern, &mean) / dot(&mean, &mean).max(usual.unwrap_or(0.0) / 2.0);
+            // The frames have holes of their own.
+            method.pattern = Some(pattern.mapv_into(|value| if value.is_nan() { 0.0 } else { value }));
+        }
         let details = job.map(samples.pictures.len(), &|index| {
             Detail::of(method.cleaned(frames, samples.pictures[index].clone()?)?)
         })?;
-        let mut trial = Self { method, details, offsets: Default::default() };
+        let mut trial = Self { method, pattern, details, offsets: Default::default() };
         trial.measure(job)?;
         job.advance(0, frames.len())?;
         Ok(trial)
@@ -53,6 +75,25 @@ impl Trial {
             offsets[time].is_some_and(|offset| offset.evidence != Evidence::None && passes(time, &offset))
         };
         2 * (0..offsets.len()).filter(counts).count() > offsets.len()
+    }
+
+    /// The same, for a test of their offsets here and in another trial.
+    pub fn most_beside(&self, other: &Self, pairing: Pairing, passes: impl Fn(&Offset, &Offset) -> bool) -> bool {
+        let others = &other.offsets[pairing as usize];
+        self.most(pairing, |time, offset| others[time].is_some_and(|other| passes(offset, &other)))
+    }
+
+    /// How widely what matches is spread over the frame: the pairs' median [`least_variance`].
+    pub fn spread(&self, pairing: Pairing) -> f64 {
+        let spread = |(pair, offset): (Option<[&Detail; 2]>, &Option<Offset>)| {
+            let [first, second] = pair?;
+            let products = first.moved([0.0; 2]) * second.moved(offset.as_ref()?.shift);
+            let cells = products.exact_chunks((products.nrows() / 4, products.ncols() / 4));
+            let weights = Vec::from_iter(cells.into_iter().map(|cell| f64::from(cell.sum())));
+            Some(least_variance(&weights.try_into().ok()?))
+        };
+        let pairs = pairing.among(&self.details).into_iter().zip(&self.offsets[pairing as usize]);
+        percentile(pairs.filter_map(spread), 50).unwrap_or(0.0)
     }
 
     /// The pairs' median standard error, in pixels. That of a pair which does not match has no limit.

@@ -37,7 +37,10 @@ pub fn blank_areas(pairs: &[[&Array2<f32>; 2]]) -> Option<Array2<bool>> {
     (is_noisy && rest < is_blank.len()).then_some(is_blank)
 }
 
-/// Makes holes of the blank areas.
-pub fn hide(picture: &mut Array2<f32>, blank: &Array2<bool>) {
-    picture.zip_mut_with(blank, |pixel, &is_blank| *pixel = if is_blank { f32::NAN } else { *pixel });
+/// The picture with holes for the blank areas.
+pub fn hidden(mut picture: Array2<f32>, blank: Option<&Array2<bool>>) -> Array2<f32> {
+    if let Some(blank) = blank {
+        picture.zip_mut_with(blank, |pixel, &is_blank| *pixel = if is_blank { f32::NAN } else { *pixel });
+    }
+    picture
 }

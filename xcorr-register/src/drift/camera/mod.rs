@@ -1,9 +1,11 @@
 //! What stays with the camera while the sample moves. It matches itself at no shift, and so holds every frame back.
 //!
-//! Before any shift is known, `blank` finds the areas that never change, and `sensor` the pattern of single pixels, rows
-//! and columns. Once there is a path, `residue` finds whatever else does not follow it, such as dust and apertures.
+//! Before any shift is known, `blank` finds the areas that never change, `standing_out` apertures and dust, and
+//! `sensor` the pattern of single pixels and of whole `lines`. Once there is a path, `residue` finds whatever else does
+//! not follow it.
 
 mod blank;
+mod lines;
 mod residue;
 mod sensor;
 mod spectrum;

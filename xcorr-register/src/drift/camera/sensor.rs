@@ -10,15 +10,15 @@ use xcorr_core::Filter;
 use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, ArrayView2, Axis, Slice};
 
-use super::blank::hide;
+use super::SIGNIFICANCE;
+use super::blank::hidden;
+use super::lines::line_means;
 use super::spectrum::{picture_of, ring_means, spectrum};
 use crate::drift::detail::{dot, sum_of};
 use crate::picture::filtered;
 
 /// The frames' own filter takes away all that this blur leaves.
 const BACKGROUND: Filter = Filter::Gauss(12.0);
-/// A pattern is believed if its variance is this many standard errors.
-const SIGNIFICANCE: f64 = 4.0;
 /// The correlation from which pictures are copies of each other.
 const COPIES: f64 = 0.995;
 
@@ -33,37 +33,23 @@ pub fn sensor_pattern(
     }
     let mut pattern: Option<Array2<f32>> = None;
     for along in [Some(Axis(0)), Some(Axis(1)), None] {
-        let reduced = |picture: &Array2<f32>| {
-            let mut picture = picture.clone();
-            blank.into_iter().for_each(|blank| hide(&mut picture, blank));
-            if let Some(axis) = along { line_means(&picture, axis) } else { picture }
-        };
-        let Some(variance) = shared_variance(pairs.iter().map(|pair| pair.map(|picture| finest(reduced(picture)))))
-        else {
-            continue;
-        };
-        let rest = reduced(&pattern.as_ref().map_or_else(|| mean.clone(), |known| mean - known));
+        let reduced = |picture: Array2<f32>| if let Some(axis) = along { line_means(&picture, axis) } else { picture };
+        // The differences come first, since the means of lines with unlike holes differ even without a pattern.
+        let fine = |picture: &Array2<f32>| reduced(finest(hidden(picture.clone(), blank), along));
+        let Some(variance) = shared_variance(pairs.iter().map(|pair| pair.map(fine))) else { continue };
+        let rest = reduced(hidden(pattern.as_ref().map_or_else(|| mean.clone(), |known| mean - known), blank));
         *pattern.get_or_insert_with(|| Array2::zeros(mean.dim())) += &white_part(&rest, variance)?;
     }
     pattern
 }
 
-/// The mean along an axis of the pixels that have data, as a picture of one row or column.
-fn line_means(picture: &Array2<f32>, along: Axis) -> Array2<f32> {
-    let sums = |term: fn(f32) -> f64| {
-        picture.fold_axis(along, 0.0, |sum, &value| sum + if value.is_nan() { 0.0 } else { term(value) })
-    };
-    (sums(f64::from) / sums(|_| 1.0)).mapv(|mean| mean as f32).insert_axis(along)
-}
-
 /// Four differences in a row, which leave little but the finest scale. White noise keeps its variance.
 ///
-/// On a picture, this is the operator of Immerkær (1996, doi:10.1006/cviu.1996.0060).
-fn finest(picture: Array2<f32>) -> Array2<f32> {
-    let (axes, gain) = match picture.dim() {
-        (1, _) => ([1; 4], 70.0_f32),
-        (_, 1) => ([0; 4], 70.0),
-        _ => ([0, 0, 1, 1], 36.0),
+/// They are taken across the lines, if any are named. Otherwise this is the operator of Immerkær (1996, doi:10.1006/cviu.1996.0060).
+fn finest(picture: Array2<f32>, lines_along: Option<Axis>) -> Array2<f32> {
+    let (axes, gain) = match lines_along {
+        Some(Axis(along)) => ([1 - along; 4], 70.0_f32),
+        None => ([0, 0, 1, 1], 36.0),
     };
     let difference = |picture: ArrayView2<'_, f32>, axis| {
         &picture.slice_axis(axis, Slice::from(1..)) - &picture.slice_axis(axis, Slice::from(..-1))
@@ -100,7 +86,7 @@ fn white_part(picture: &Array2<f32>, variance: f64) -> Option<Array2<f32>> {
 /// Whether the pictures hardly differ at the finest scale. No sensor has so strong a pattern and so little noise.
 fn are_copies(pairs: &[[&Array2<f32>; 2]]) -> bool {
     pairs.iter().all(|pair| {
-        let [first, second] = pair.map(|picture| finest(picture.clone()));
+        let [first, second] = pair.map(|picture| finest(picture.clone(), None));
         dot(&first, &second) > COPIES * (dot(&first, &first) * dot(&second, &second)).sqrt()
     })
 }
