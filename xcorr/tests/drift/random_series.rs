@@ -50,7 +50,8 @@ fn no_ok_frame_of_a_hundred_series_is_more_than_a_pixel_off() {
         let (error, ok) = (worst_error(&drift, &scene.path), frames_with(&drift, Some(Status::Ok)).len());
         (seed, error, ok as f64 / scene.path.len() as f64)
     };
-    let outcomes: Vec<_> = (0..100).into_par_iter().map(outcome).collect();
+    // A thread that waits for the matcher takes up further series, and too many of those would overflow its stack.
+    let outcomes: Vec<_> = (0..100_u32).into_par_iter().with_min_len(12).map(|seed| outcome(seed.into())).collect();
     let wrong: Vec<_> = outcomes.iter().filter(|(_, error, _)| *error > 1.0).collect();
     assert!(wrong.is_empty(), "(seed, error, share that is ok): {wrong:?}");
     let share_ok = outcomes.iter().map(|(.., share)| share).sum::<f64>() / outcomes.len() as f64;
