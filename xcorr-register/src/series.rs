@@ -104,6 +104,12 @@ impl<'a> Series<'a> {
         if is_one_of_several { format!("{name}[{place}]") } else { name }
     }
 
+    /// Why a member failed, after its name unless the cause names its file already.
+    pub(crate) fn with_name(&self, index: usize, cause: &str) -> String {
+        let file = printable(self.stacks[self.members[index].0].name());
+        if cause.contains(&format!("{file}: ")) { cause.into() } else { format!("{}: {cause}", self.name(index)) }
+    }
+
     /// A member's (rows, columns), unless its stack could not be opened.
     pub fn shape(&self, index: usize) -> Option<(usize, usize)> {
         self.stacks[self.members[index].0].shape()

@@ -86,8 +86,8 @@ Examples:
 
     /// Measures the drift of a movie, and corrects it
     #[command(after_help = "\
-The results have a row for each frame. Its pixel (y, x) lies at (y + dy, x + dx) in the first frame that has a shift. A
-frame that matches nothing is weak, and takes its shift from its neighbours in time.
+The results have a row for each frame. Its pixel (y, x) lies at (y + dy, x + dx) in the first frame that is ok. A frame
+that matches nothing is weak, and takes its shift from its neighbours in time.
 
 Examples:
   xcorr drift movie.tif --corrected still.ome.tif --plot drift.png -o drift.csv

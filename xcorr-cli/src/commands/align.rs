@@ -59,7 +59,9 @@ pub fn run(args: &AlignArgs) -> Result<Outcome> {
         plot::sections::draw(path, [&args.first, args.moving.as_ref().unwrap_or(&args.first)], &aligned)?;
     }
     if aligned.transforms().is_empty() {
-        tell("the sections do not match, so there is neither a transform nor a warped image");
+        tell(
+            "the sections do not match, so no transform or warped image is written, and any from an earlier run stays as it was",
+        );
         return worse(rows, Outcome::SomeErrors);
     }
 

@@ -30,7 +30,13 @@ pub(super) struct Frames<'a> {
 impl<'a> Frames<'a> {
     pub fn new(series: &'a Series<'a>, options: &'a Options) -> Result<Self> {
         if series.len() < 2 {
-            return Err(Error::Layout(format!("drift needs at least 2 frames, and this series has {}", series.len())));
+            let channels =
+                (0..series.len()).find_map(|frame| series.stack(frame).ok()).map(|only| only.description().channels);
+            let hint = if channels > Some(1) { "; its planes are labelled as channels, not as times" } else { "" };
+            return Err(Error::Layout(format!(
+                "drift needs at least 2 frames, and this series has {}{hint}",
+                series.len()
+            )));
         }
         let shape @ (rows, cols) = common_shape(series)?;
         if rows.min(cols) < LEAST_SIDE {
@@ -62,9 +68,7 @@ impl<'a> Frames<'a> {
 
     /// Why a frame could not be read, with its name.
     pub fn failure(&self, frame: usize) -> Option<String> {
-        let (cause, name) = (lock(&self.failures).get(&frame)?.clone(), self.series.name(frame));
-        let file = name.split('[').next().unwrap_or_default();
-        Some(if cause.contains(file) { cause } else { format!("{name}: {cause}") })
+        Some(self.series.with_name(frame, lock(&self.failures).get(&frame)?))
     }
 }
 

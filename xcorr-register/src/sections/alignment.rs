@@ -90,7 +90,8 @@ impl Alignment {
     /// What could not be done, apart from reading pixels.
     pub fn warnings(&self) -> Vec<String> {
         if self.fit.is_none() {
-            let causes = "They may be unrelated, mirrored, more than 5% apart in scale, or overlap too little";
+            let causes = "They may be unrelated, mirrored, inverted in contrast or more than 5% apart in scale, \
+                          or have too little tissue in common, or too little that reaches --min-score if that is given";
             return vec![format!("the sections do not match at any angle. {causes}")];
         }
         let count = |status| self.matches.iter().filter(|row| row.status == status).count();

@@ -96,7 +96,7 @@ impl<'a> Aligner<'a> {
         let mut open = |series| {
             check_is_single(series)?;
             let section = Section::open(&mut self.job, series, 0, &self.options)?;
-            section.map_err(|flaw| Error::Layout(format!("{}: {flaw}", series.name(0))))
+            section.map_err(|flaw| Error::Layout(series.with_name(0, &flaw.to_string())))
         };
         let (fixed, moving) = (open(fixed)?, open(moving)?);
         let last_round = rounds::align(&mut self.job, &fixed, &moving)?;
