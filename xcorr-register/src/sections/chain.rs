@@ -2,18 +2,29 @@
 //!
 //! Each section is aligned to the nearest earlier one that it matches, and to any other chain within reach, which joins
 //! the two. A chain is named after its first section.
+//!
+//! A fit to a torn or stretched section depends on which part of it overlaps, so the fits on its two sides do not cancel.
+//! The chain goes past such a section if the two around it fit each other far better.
 
+use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::{Error, Options, Result};
 
 use super::affine::Affine;
 use super::model::Model;
 use super::rounds::align;
 use super::section::{Flaw, Section};
+use super::transform::Transform;
 use crate::job::Job;
 use crate::series::Series;
 
 /// How many sections before it each one may try. It also tries the last that matched any, however far back that is.
 const REACH: usize = 3;
+/// A fit is doubted if it misses by more pixels than this, and by this many times as much as the others do. The fit
+/// that replaces it has to be better by the same factor.
+const HARMLESS_MISFIT: f64 = 2.0;
+const FAR_WORSE: f64 = 3.0;
+/// So many fits show what is usual.
+const RECENT_FITS: usize = 16;
 
 /// What is known of one section.
 pub(super) struct Member {
@@ -23,10 +34,21 @@ pub(super) struct Member {
     /// The score of its first match, if it has any.
     pub score: Option<f64>,
     pub flaw: Option<Flaw>,
+    /// By how many pixels its fits miss, if the chain goes past it for that.
+    pub misfit: Option<f64>,
+}
+
+/// The fit of a section onto an earlier one.
+struct Link {
+    fixed: usize,
+    affine: Affine,
+    score: Option<f64>,
+    misfit: f64,
 }
 
 pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, model: Model) -> Result<Vec<Member>> {
     let (mut members, mut recent) = (Vec::<Member>::new(), Vec::<Section<'_>>::new());
+    let mut misfits = Vec::new();
     for index in 0..series.len() {
         // Only whole sections count as progress, since their number is known.
         let ahead = series.len() - index;
@@ -41,22 +63,30 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
             affine: Affine::IDENTITY,
             score: None,
             flaw: opened.as_ref().err().cloned(),
+            misfit: None,
         });
         let Ok(moving) = opened else { continue };
-        for fixed in recent.iter().rev() {
+        for (place, fixed) in recent.iter().enumerate().rev() {
             let (own, other) = (&members[index], &members[fixed.index]);
             // A section that has failed with its neighbours is not worth a further search.
             if own.chain == other.chain || (own.score.is_some() && other.score.is_none()) {
                 continue;
             }
-            let last = match align(&mut steps, fixed, &moving) {
-                Ok(Some(last)) => last,
-                Ok(None) | Err(Error::Layout(_)) => continue,
-                Err(error) => return Err(error),
-            };
-            let Some(transform) = last.fitted(model) else { continue };
-            join(&mut members, [fixed.index, index], &transform.affine);
-            [fixed.index, index].into_iter().for_each(|at| members[at].score = members[at].score.or(last.score()));
+            let Some(mut link) = fit(&mut steps, fixed, &moving, model)? else { continue };
+            // The last fit was that of `fixed`, and suffers from the same tear.
+            let usual = percentile(misfits.iter().rev().skip(1).take(RECENT_FITS).copied(), 50).unwrap_or(0.0);
+            if link.misfit > HARMLESS_MISFIT.max(FAR_WORSE * usual)
+                && let Some(earlier) =
+                    recent[..place].iter().rfind(|earlier| members[earlier.index].chain == other.chain)
+                && let Some(past) = fit(&mut steps, earlier, &moving, model)?
+                && FAR_WORSE * past.misfit < link.misfit
+            {
+                members[link.fixed].misfit = Some(link.misfit);
+                link = past;
+            }
+            misfits.push(link.misfit);
+            join(&mut members, [link.fixed, index], &link.affine);
+            [link.fixed, index].into_iter().for_each(|at| members[at].score = members[at].score.or(link.score));
         }
         recent.push(moving);
         let last_matched = members.iter().rposition(|member| member.score.is_some());
@@ -64,6 +94,22 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
         recent.retain(|section| section.index >= oldest || Some(section.index) == last_matched);
     }
     Ok(members)
+}
+
+/// `None` if the sections do not match, or if most of one cannot be read.
+fn fit(job: &mut Job<'_>, fixed: &Section<'_>, moving: &Section<'_>, model: Model) -> Result<Option<Link>> {
+    let last = match align(job, fixed, moving) {
+        Ok(Some(last)) => last,
+        Ok(None) | Err(Error::Layout(_)) => return Ok(None),
+        Err(error) => return Err(error),
+    };
+    let link = |fit: Transform| Link {
+        fixed: fixed.index,
+        affine: fit.affine,
+        score: last.score(),
+        misfit: last.misfit(&fit),
+    };
+    Ok(last.fitted(model).map(link))
 }
 
 /// Makes one chain of those of two sections, given the map from the moving one to the fixed one.

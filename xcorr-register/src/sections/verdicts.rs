@@ -120,6 +120,11 @@ impl Round {
         percentile(self.rows.iter().filter_map(|row| row.pair().and(row.score)), 50)
     }
 
+    /// The pixels within which a transform meets nine in ten of the trusted blocks.
+    pub fn misfit(&self, transform: &Transform) -> f64 {
+        percentile(self.pairs().into_iter().map(|(from, to)| distance(transform.apply(from), to)), 90).unwrap_or(0.0)
+    }
+
     /// The fit of a model to the trusted blocks.
     pub fn fitted(&self, model: Model) -> Option<Transform> {
         match model {
