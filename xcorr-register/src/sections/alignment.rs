@@ -19,8 +19,8 @@ const PREVIEW_SIDE: usize = 1024;
 #[derive(Clone, Debug)]
 pub struct Alignment {
     matches: Vec<Correspondence>,
-    /// With the settings of the grid that it rests on.
-    fit: Option<(Transform, Settings)>,
+    /// With the settings of the grid that it rests on, and the error of that grid's blocks.
+    fit: Option<(Transform, Settings, f64)>,
     measured_on: Option<String>,
     previews: [Array2<f32>; 3],
     preview_bin: usize,
@@ -28,7 +28,7 @@ pub struct Alignment {
 
 impl Alignment {
     pub(super) fn new(fixed: &Section<'_>, moving: &Section<'_>, last: Option<Round>, model: Model) -> Self {
-        let fit = last.as_ref().and_then(|last| Some((last.fitted(model)?, last.settings)));
+        let fit = last.as_ref().and_then(|last| Some((last.fitted(model)?, last.settings, last.error)));
         let matches = last.filter(|_| fit.is_some()).map_or_else(|| vec![unmatched(moving)], |last| last.rows);
 
         let longest =
@@ -37,7 +37,7 @@ impl Alignment {
         let bin = bin.max(fixed.overview_bin).max(moving.overview_bin);
         let (still, before, unbinning) = (fixed.copy(bin).clone(), moving.copy(bin).clone(), Affine::unbinning(bin));
         let after = match &fit {
-            Some((transform, _)) if !before.is_empty() => {
+            Some((transform, ..)) if !before.is_empty() => {
                 let map = |point| unbinning.inverse().apply(transform.invert(unbinning.apply(point)));
                 Warp::Map(Box::new(map)).apply(before.view(), still.dim())
             }
@@ -59,7 +59,9 @@ impl Alignment {
 
     /// A few lines on what was chosen and found.
     pub fn summary(&self) -> String {
-        let Some((transform, Settings { bin, side, .. })) = &self.fit else { return "no alignment was found".into() };
+        let Some((transform, Settings { bin, side, .. }, error)) = &self.fit else {
+            return "no alignment was found".into();
+        };
         let (middle, [least, most]) = (centre(transform.moving_shape()), transform.affine.scales());
         let [dy, dx] = [0, 1].map(|axis| transform.affine.apply(middle)[axis] - middle[axis]);
         let mut fit = format!(
@@ -77,7 +79,7 @@ impl Alignment {
         }
         let miss = percentile(pairs.iter().map(|&(from, to)| distance(transform.apply(from), to)), 50).unwrap_or(0.0);
         let blocks = format!(
-            "{} of {} blocks of {} pixels are ok, and the fit misses them by a median of {miss:.2} pixels",
+            "{} of {} blocks of {} pixels are ok, each matched to about {error:.1} pixels; the fit misses them by {miss:.2}",
             pairs.len(),
             self.matches.len(),
             side * bin

@@ -16,6 +16,7 @@ use super::field::bounds;
 use super::parts::match_throughout;
 use super::section::{Section, cut, grown};
 use super::transform::Transform;
+use crate::geometry::distance;
 use crate::job::Job;
 use crate::picture::filtered;
 use crate::render::Warp;
@@ -27,7 +28,7 @@ const MOST_BLOCKS: f64 = 4096.0;
 /// The side of a panel, and the panels between two reports of progress.
 const PANEL: usize = 256;
 const PANELS_AT_ONCE: usize = 64;
-/// About this many blocks are also matched upside down, which shows what chance achieves.
+/// About this many blocks are also matched upside down, which shows what chance achieves, and in halves.
 const CHANCE_BLOCKS: usize = 64;
 
 /// How one grid is matched. `side` and `radius` are counted in bins.
@@ -68,6 +69,8 @@ pub(super) struct Found {
     pub matches_throughout: bool,
     /// The match of the block turned by 180 degrees, if that was tried.
     pub by_chance: Option<Match>,
+    /// By about how many bins the shift is off, if that was tried.
+    pub error: Option<f64>,
 }
 
 /// The blocks that may lie on the fixed section.
@@ -191,7 +194,24 @@ fn match_block(
         runner_up: peak.quality.and_then(|quality| quality.runner_up),
         matches_throughout: match_throughout(under, block.view(), peak.score),
         by_chance: by_chance.and_then(|peak| Match::new(&peak, block.len() as f64)),
+        error: tries_chance.then(|| error_from_halves(matcher, &window, &block, &options)).transpose()?.flatten(),
     }))
+}
+
+/// Each two opposite quarters of a block measure the shift of its centre with noise of their own. The whole block gives
+/// about the mean of the two, which is off by half their distance.
+fn error_from_halves(
+    matcher: &Matcher,
+    window: &Array2<f32>,
+    block: &Array2<f32>,
+    options: &Options,
+) -> Result<Option<f64>> {
+    let middle = block.nrows() / 2;
+    let [falling, rising] = [true, false].map(|is_falling| {
+        let pixel = |(y, x)| if ((y < middle) == (x < middle)) == is_falling { block[(y, x)] } else { 0.0 };
+        matcher.peak(window, &Array2::from_shape_fn(block.dim(), pixel), &options.clone().subpixel(true))
+    });
+    Ok(falling?.subpixel.zip(rising?.subpixel).map(|(one, other)| distance(one.into(), other.into()) / 2.0))
 }
 
 /// The pixels about their mean, with 0 for those without data, which spares the matcher its masks.

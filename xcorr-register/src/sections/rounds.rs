@@ -22,6 +22,8 @@ const RADIUS: usize = 8;
 const ENOUGH_KEPT: f64 = 0.55;
 /// Finer bins are of no use if they keep less than this. The sections share no such detail.
 const LEAST_KEPT: f64 = 0.45;
+/// Nor are they if noise puts their blocks off by more than these pixels, and by more than in coarser bins.
+const HARMLESS_ERROR: f64 = 0.5;
 /// The first round is repeated while its trusted blocks multiply by this, as they do along a strip.
 const GROWTH: f64 = 1.1;
 
@@ -36,7 +38,9 @@ pub(super) fn align(job: &mut Job<'_>, fixed: &Section<'_>, moving: &Section<'_>
 fn refine(job: &mut Job<'_>, sections: [&Section<'_>; 2], start: &Transform) -> Result<Option<Round>> {
     let first_bin = (thumbnail_bin(sections) / 2).max(1);
     let settings = Settings { bin: first_bin, side: SIDES[0], radius: FIRST_RADIUS, is_exact: false, min_score: None };
-    let Some(mut last) = with_smallest_blocks(job, sections, start, settings, ENOUGH_KEPT)? else { return Ok(None) };
+    let Some(mut last) = with_smallest_blocks(job, sections, start, settings, ENOUGH_KEPT, f64::INFINITY)? else {
+        return Ok(None);
+    };
     while last.share < 1.0 / GROWTH
         && let Some(next) = run(job, sections, &last.transform, last.settings)?
         && next.pairs().len() as f64 > GROWTH * last.pairs().len() as f64
@@ -48,8 +52,11 @@ fn refine(job: &mut Job<'_>, sections: [&Section<'_>; 2], start: &Transform) -> 
     while last.settings.bin > 1 {
         let settings =
             Settings { bin: last.settings.bin / 2, side: last.settings.side / 2, radius: RADIUS, ..last.settings };
-        match with_smallest_blocks(job, sections, &last.transform, settings, ENOUGH_KEPT * most)? {
-            Some(next) if next.share >= LEAST_KEPT * most => (most, last) = (most.max(next.share), next),
+        let most_error = last.error.max(HARMLESS_ERROR);
+        match with_smallest_blocks(job, sections, &last.transform, settings, ENOUGH_KEPT * most, most_error)? {
+            Some(next) if next.share >= LEAST_KEPT * most && next.error <= most_error => {
+                (most, last) = (most.max(next.share), next)
+            }
             // Unrelated sections may have the same outline, which is all that shows in the coarsest bins.
             None if last.settings.bin == first_bin => return Ok(None),
             _ => break,
@@ -59,19 +66,21 @@ fn refine(job: &mut Job<'_>, sections: [&Section<'_>; 2], start: &Transform) -> 
     run(job, sections, &last.transform, Settings { radius: RADIUS, is_exact: true, min_score, ..last.settings })
 }
 
-/// The round with the smallest blocks from `least.side` on that has `enough` trusted, or else with the most.
+/// The round with the smallest blocks from `least.side` on that has `enough` trusted and is precise enough, or else
+/// with the most trusted.
 fn with_smallest_blocks(
     job: &mut Job<'_>,
     sections: [&Section<'_>; 2],
     transform: &Transform,
     least: Settings,
     enough: f64,
+    most_error: f64,
 ) -> Result<Option<Round>> {
     let mut best: Option<Round> = None;
     for side in SIDES.into_iter().filter(|&side| side >= least.side) {
         match run(job, sections, transform, Settings { side, ..least })? {
-            Some(round) if best.as_ref().is_some_and(|best| best.share > round.share) => break,
-            Some(round) if round.share >= enough => return Ok(Some(round)),
+            Some(round) if round.share >= enough && round.error <= most_error => return Ok(Some(round)),
+            Some(round) if best.as_ref().is_some_and(|best| best.share.min(enough) > round.share) => break,
             round => best = round.or(best),
         }
     }

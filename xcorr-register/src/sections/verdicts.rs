@@ -66,6 +66,8 @@ pub(super) struct Round {
     pub transform: Transform,
     /// The trusted blocks, as a share of those that have data.
     pub share: f64,
+    /// By how many pixels noise puts a trusted block off, as a median.
+    pub error: f64,
 }
 
 impl Round {
@@ -108,7 +110,9 @@ impl Round {
         let kept = trusted(&rows)?;
         let transform = if kept.len() < pairs.len() { fit(&kept)?.0 } else { transform };
         let share = kept.len() as f64 / with_data;
-        Some(Self { settings: grid.settings, rows, transform, share })
+        let errors = rows.iter().zip(&peaks).filter_map(|(row, found)| row.pair().and((*found)?.error));
+        let error = bin * percentile(errors, 50).unwrap_or(0.0);
+        Some(Self { settings: grid.settings, rows, transform, share, error })
     }
 
     pub fn pairs(&self) -> Vec<PointPair> {

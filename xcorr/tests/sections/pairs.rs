@@ -76,6 +76,18 @@ fn small_oblong_and_barely_overlapping_sections_are_aligned() {
 }
 
 #[test]
+fn oversampled_and_noisy_sections_get_blocks_that_are_precise() {
+    let (truth, mut rng) = (turn(25.0, middle((640, 640)), (325.0, 315.0)), fastrand::Rng::with_seed(1));
+    let blurred = |(y, x): Point| tissue(1, (y / 7.0, x / 7.0));
+    let [fixed, moving] = [picture((640, 640), blurred), picture((640, 640), |point| blurred(truth(point)))]
+        .map(|section| section.mapv(|pixel| pixel + 80.0 * rng.f32()));
+    let alignment = align(Aligner::new(&matcher()), &fixed, &moving).unwrap();
+    let errors = errors(&alignment, truth);
+    let wrong = errors.iter().filter(|&&error| error > 2.0).count();
+    assert!(errors.len() >= 40 && 50 * wrong <= errors.len(), "{}: {wrong} are wrong", alignment.summary());
+}
+
+#[test]
 fn a_background_of_zeros_is_no_margin() {
     let (fixed, moving, truth) = turned_pair([(300, 300); 2], 50.0, (140.0, 160.0));
     let [fixed, moving] = [fixed, moving].map(|section| section.mapv(|pixel| (pixel - 170.0).max(0.0)));
