@@ -23,7 +23,7 @@ pub(crate) fn with_nan_masked(picture: Image<'_>) -> Image<'_> {
     Image::owned(Masked::new(picture, is_valid))
 }
 
-/// These options without all but their masking.
+/// Only the masking of these options.
 pub(crate) fn masking_of(options: &Options) -> Options {
     Options::new().mask_value(options.masked_value()).mask_close(options.given().mask_close)
 }

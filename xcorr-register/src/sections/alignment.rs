@@ -79,7 +79,7 @@ impl Alignment {
         }
         let miss = percentile(pairs.iter().map(|&(from, to)| distance(transform.apply(from), to)), 50).unwrap_or(0.0);
         let blocks = format!(
-            "{} of {} blocks of {} pixels are ok, each matched to about {error:.1} pixels; the fit misses them by {miss:.2}",
+            "{} of {} blocks of {} pixels are ok, each matched to about {error:.1} pixels; the fit misses them by a median of {miss:.2}",
             pairs.len(),
             self.matches.len(),
             side * bin
@@ -92,8 +92,8 @@ impl Alignment {
     /// What could not be done, apart from reading pixels.
     pub fn warnings(&self) -> Vec<String> {
         if self.fit.is_none() {
-            let causes = "They may be unrelated, mirrored, inverted in contrast or more than 5% apart in scale, \
-                          or have too little tissue in common, or too little that reaches --min-score if that is given";
+            let causes = "They may be unrelated, mirrored, inverted in contrast, or more than 5% apart in scale. \
+                          They may also share too little tissue, or score less than --min-score";
             return vec![format!("the sections do not match at any angle. {causes}")];
         }
         let count = |status| self.matches.iter().filter(|row| row.status == status).count();

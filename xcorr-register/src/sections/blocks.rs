@@ -198,8 +198,8 @@ fn match_block(
     }))
 }
 
-/// Each two opposite quarters of a block measure the shift of its centre with noise of their own. The whole block gives
-/// about the mean of the two, which is off by half their distance.
+/// Two opposite quarters of a block measure the shift of its centre, and so do the other two, with noise of their own.
+/// The whole block gives about the mean of both shifts, which is off by half their distance.
 fn error_from_halves(
     matcher: &Matcher,
     window: &Array2<f32>,

@@ -22,7 +22,7 @@ const RADIUS: usize = 8;
 const ENOUGH_KEPT: f64 = 0.55;
 /// Finer bins are of no use if they keep less than this. The sections share no such detail.
 const LEAST_KEPT: f64 = 0.45;
-/// Nor are they if noise puts their blocks off by more than these pixels, and by more than in coarser bins.
+/// Finer bins may make the blocks less precise, as long as their error stays under this many pixels.
 const HARMLESS_ERROR: f64 = 0.5;
 /// The first round is repeated while its trusted blocks multiply by this, as they do along a strip.
 const GROWTH: f64 = 1.1;

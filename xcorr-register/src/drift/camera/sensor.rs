@@ -45,7 +45,8 @@ pub fn sensor_pattern(
 
 /// Four differences in a row, which leave little but the finest scale. White noise keeps its variance.
 ///
-/// They are taken across the lines, if any are named. Otherwise this is the operator of Immerkær (1996, doi:10.1006/cviu.1996.0060).
+/// They are taken across the lines, if any are named. Otherwise this is the operator
+/// of Immerkær (1996, doi:10.1006/cviu.1996.0060).
 fn finest(picture: Array2<f32>, lines_along: Option<Axis>) -> Array2<f32> {
     let (axes, gain) = match lines_along {
         Some(Axis(along)) => ([1 - along; 4], 70.0_f32),
