@@ -35,10 +35,11 @@ pub(super) struct Method {
 }
 
 /// Which part of the picture is taken for the sample, where one moves and another does not.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum TwoMotions {
     FollowsMoving,
-    FollowsStill,
+    /// The moving part is small. The shifts follow the still one, but may be wrong.
+    Undecided,
 }
 
 impl Method {

@@ -6,7 +6,7 @@ use xcorr_core::internal::mosaic::{Constraint, percentile, solve};
 use super::camera::pull;
 use super::frames::Frames;
 use super::means::PRECISE;
-use super::method::Method;
+use super::method::{Method, TwoMotions};
 use super::path::Path;
 use crate::series::Pose;
 
@@ -49,6 +49,8 @@ pub(super) fn poses(frames: &Frames<'_>, method: &Method, path: &Path) -> Vec<Po
             Some("it matches no other frame better than chance, so its shift is that of its neighbours in time".into())
         } else if falls_apart {
             Some("only short runs of frames match, which may be by chance".into())
+        } else if method.two_motions == Some(TwoMotions::Undecided) {
+            Some("a small part of the picture moves on its own, and the shift follows the rest; hide whichever is not the sample with --image-mask".into())
         } else if main.binary_search(&frame).is_err() {
             Some(format!("nothing joins it to frame {}; the sample may have jumped by more than --radius", main[0]))
         } else if pull(positions[frame]).max(usual_pull) * bin > MOST_PULL {

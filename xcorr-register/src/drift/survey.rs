@@ -21,8 +21,6 @@ const HELD: f64 = 0.7;
 /// A shift that grows by this many bins, and by this share of it, when something is hidden was pulled by that.
 const PULLED: f64 = 0.2;
 const SHORTENED: f64 = 0.15;
-/// What moves is an object in the sample if it is spread less than this share as widely as what stays.
-const COMPACT: f64 = 0.3;
 /// Rows are levelled only if their means have this share of the detail's variance.
 const ROW_NOISE: f64 = 0.12;
 /// A series of up to this many frames is short.
@@ -75,6 +73,8 @@ impl Survey<'_, '_, '_> {
     }
 
     /// An aperture, dust or a time stamp shortens every shift. Then the rest of the picture moves further without it.
+    ///
+    /// Where only a small part does, that is a dim cell among brighter ones.
     fn hide_fixtures(&mut self, trial: &mut Trial) -> Result<()> {
         let Some(blank) = standing_out(
             self.job,
@@ -85,16 +85,18 @@ impl Survey<'_, '_, '_> {
         else {
             return Ok(());
         };
-        let hidden = self.without_sensor_pattern(Method { blank: Some(blank), ..trial.method.clone() })?;
+        let masked = self.without_sensor_pattern(Method { blank: Some(blank), ..trial.method.clone() })?;
         // The sharp strokes of a time stamp pass for a sensor's pattern.
-        let were_pattern = trial.pattern.is_some() && hidden.pattern.is_none();
+        let were_pattern = trial.pattern.is_some() && masked.pattern.is_none();
         let was_pulled = |new: &Offset, own: &Offset| {
             let least = PULLED.max(3.0 * new.error);
             let has_grown = new.length() - own.length() > least.max(SHORTENED * new.length());
             new.evidence == Evidence::Strong && (has_grown || (were_pattern && new.length() > least))
         };
-        if Pairing::ALL.into_iter().any(|pairing| hidden.most_beside(trial, pairing, was_pulled)) {
-            *trial = hidden;
+        let is_freed =
+            |pairing| masked.most_beside(trial, pairing, was_pulled) && !masked.is_compact_beside(trial, pairing);
+        if Pairing::ALL.into_iter().any(is_freed) {
+            *trial = masked;
             trial.method.two_motions = Some(TwoMotions::FollowsMoving);
         }
         Ok(())
@@ -102,7 +104,7 @@ impl Survey<'_, '_, '_> {
 
     /// What stays with the camera can hold the frames fast. Then the sample moves only once the whole mean is gone.
     ///
-    /// But so does a cell that crawls over a still sample, which differs only in that it covers little of the frame.
+    /// But so does a cell that crawls over a still sample, and nothing tells that from a small sample on a dirty lens.
     fn take_away_mean(&mut self, trial: &mut Trial) -> Result<()> {
         let is_free = |_, offset: &Offset| offset.shift.iter().all(|shift| shift.abs() > 2.0 * HELD);
         if Pairing::ALL.into_iter().any(|pairing| trial.most(pairing, is_free)) {
@@ -119,9 +121,9 @@ impl Survey<'_, '_, '_> {
         else {
             return Ok(());
         };
-        if without_mean.spread(pairing) < COMPACT * trial.spread(pairing) {
+        if without_mean.is_compact_beside(trial, pairing) {
             self.hide_what_moves(trial)?;
-            trial.method.two_motions = Some(TwoMotions::FollowsStill);
+            trial.method.two_motions = Some(TwoMotions::Undecided);
         } else {
             *trial = without_mean;
             trial.method.two_motions = Some(TwoMotions::FollowsMoving);
@@ -134,9 +136,9 @@ impl Survey<'_, '_, '_> {
             Vec::from_iter(self.samples.all(Pairing::Runs).into_iter().flatten().map(|run| run - &self.samples.mean));
         let blank = standing_out(self.job, &Vec::from_iter(&changes), When::Ever, trial.method.blank.as_ref())?;
         if blank.is_some() {
-            let hidden = self.without_sensor_pattern(Method { blank, ..trial.method.clone() })?;
-            if hidden.error(Pairing::Runs).is_finite() {
-                *trial = hidden;
+            let masked = self.without_sensor_pattern(Method { blank, ..trial.method.clone() })?;
+            if masked.error(Pairing::Runs).is_finite() {
+                *trial = masked;
             }
         }
         Ok(())

@@ -106,12 +106,11 @@ impl Drift {
             };
             self.warnings.push(format!("the picture does not change along {direction}"));
         }
-        self.warnings.extend(method.two_motions.map(|choice| {
-            match choice {
-                TwoMotions::FollowsMoving => "a part of the picture stays still, and is taken for dust or an aperture. If that is the sample, hide the rest with --image-mask",
-                TwoMotions::FollowsStill => "a small part of the picture moves on its own, and is not followed. If that is the sample, hide the rest with --image-mask",
-            }.into()
-        }));
+        if method.two_motions == Some(TwoMotions::FollowsMoving) {
+            let advice = "If that is the sample, hide the rest with --image-mask";
+            self.warnings
+                .push(format!("a part of the picture stays still, and is taken for dust or an aperture. {advice}"));
+        }
         if method.is_periodic {
             let limit = down.max(across);
             self.warnings.push(format!(
@@ -154,7 +153,7 @@ impl Drift {
             self.warnings
                 .push(format!("{} of {count} frames are weak, the first being frame {first}: {cause}", weak.len()));
         }
-        if ok.is_empty() {
+        if ok.is_empty() && method.two_motions != Some(TwoMotions::Undecided) {
             self.warnings.push(
                 "no frame is ok. Try a larger --radius, another --channel, or a --filter that suits the sample".into(),
             );

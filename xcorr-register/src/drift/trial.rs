@@ -12,6 +12,8 @@ use super::samples::{Pairing, Samples};
 use crate::geometry::least_variance;
 use crate::job::Job;
 
+/// A match is compact if it is spread less than this share as widely as another.
+const COMPACT: f64 = 0.3;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
 const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 
@@ -83,8 +85,13 @@ impl Trial {
         self.most(pairing, |time, offset| others[time].is_some_and(|other| passes(offset, &other)))
     }
 
+    /// Whether what matches here is far smaller or thinner than what matches in another trial.
+    pub fn is_compact_beside(&self, other: &Self, pairing: Pairing) -> bool {
+        self.spread(pairing) < COMPACT * other.spread(pairing)
+    }
+
     /// How widely what matches is spread over the frame: the pairs' median [`least_variance`].
-    pub fn spread(&self, pairing: Pairing) -> f64 {
+    fn spread(&self, pairing: Pairing) -> f64 {
         let spread = |(pair, offset): (Option<[&Detail; 2]>, &Option<Offset>)| {
             let [first, second] = pair?;
             let products = first.moved([0.0; 2]) * second.moved(offset.as_ref()?.shift);

@@ -7,13 +7,15 @@ use xcorr_conformance::checks::seeded;
 use crate::WEAK;
 use crate::movie::{Scene, frames_with, series, track, wandering, worst_error};
 
-/// The drift of a scene in which each pixel is changed by a function of its frame, y, x and value. It has to be right.
+/// The drift of a scene in which each pixel is changed by a function of its frame, y, x and value.
 fn track_changed(scene: &Scene, change: impl Fn(usize, f32, f32, f32) -> f32) -> Drift {
     let mut movie = scene.film();
     movie.indexed_iter_mut().for_each(|((frame, y, x), pixel)| *pixel = change(frame, y as f32, x as f32, *pixel));
-    let drift = track(&series(&movie), Options::new());
-    assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &scene.path) < 0.4, "{drift:?}");
-    drift
+    track(&series(&movie), Options::new())
+}
+
+fn assert_right(drift: &Drift, scene: &Scene) {
+    assert!(frames_with(drift, WEAK).is_empty() && worst_error(drift, &scene.path) < 0.4, "{drift:?}");
 }
 
 fn warns(drift: &Drift, words: &str) -> bool {
@@ -21,13 +23,26 @@ fn warns(drift: &Drift, words: &str) -> bool {
 }
 
 #[test]
-fn a_crawling_cell_does_not_move_a_still_sample() {
+fn a_cell_that_crawls_over_a_still_sample_is_not_followed_but_casts_doubt() {
     let cell = |frame: usize, y: f32, x: f32| {
         let distance = (y - 20.0 - 1.5 * frame as f32).hypot(x - 20.0 - 2.5 * frame as f32);
         40.0 * (-distance * distance / 18.0).exp()
     };
     let drift = track_changed(&Scene::new(1, vec![[0.0; 2]; 24]), |frame, y, x, pixel| pixel + cell(frame, y, x));
+    assert!(drift.poses().iter().all(|pose| pose.status == WEAK && pose.shift.0.hypot(pose.shift.1) < 0.2));
     assert!(warns(&drift, "moves on its own"), "{drift:?}");
+}
+
+#[test]
+fn a_dim_cell_among_bright_nuclei_is_not_followed() {
+    let scene =
+        Scene { density: 0.001, brightness: 60.0, spot_size: 2.5, ..Scene::new(5, wandering(5, 24, 0.03, [0.03; 2])) };
+    let cell = |frame: usize, y: f32, x: f32| {
+        let (y, x) = (y - 40.0 - 0.3 * frame as f32, x - 50.0 - 0.3 * frame as f32);
+        (4.0 + 2.0 * (y * x / 20.0).sin()) * (1.0 + (10.0 - y.hypot(x)).tanh())
+    };
+    let drift = track_changed(&scene, |frame, y, x, pixel| pixel + cell(frame, y, x));
+    assert!(worst_error(&drift, &scene.path) < 1.0 && !warns(&drift, "stays still"), "{drift:?}");
 }
 
 #[test]
@@ -39,6 +54,7 @@ fn an_aperture_or_a_time_stamp_does_not_shorten_a_slow_drift() {
         if is_stroke { 1000.0 } else { pixel }
     };
     for drift in [track_changed(&scene, aperture), track_changed(&scene, stamp)] {
+        assert_right(&drift, &scene);
         assert!(warns(&drift, "stays still"), "{drift:?}");
     }
 }
@@ -46,7 +62,9 @@ fn an_aperture_or_a_time_stamp_does_not_shorten_a_slow_drift() {
 #[test]
 fn ripple_that_is_new_in_each_frame_is_taken_away() {
     let ripple = |frame: usize, y: f32, _, pixel| pixel + 10.0 * (y / 2.0 + (frame * frame) as f32).sin();
-    let drift = track_changed(&Scene::new(3, wandering(3, 16, 0.7, [0.3; 2])), ripple);
+    let scene = Scene::new(3, wandering(3, 16, 0.7, [0.3; 2]));
+    let drift = track_changed(&scene, ripple);
+    assert_right(&drift, &scene);
     assert!(drift.summary().contains("row noise"), "{drift:?}");
 }
 
