@@ -27,10 +27,14 @@ impl AlignedSeries {
             reference.map_or(((0, 0), None), |stack| (stack.description().shape, stack.description().pixel_size));
 
         let (mut poses, mut transforms, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, Member { chain, affine, score, flaw, .. }) in members.iter().enumerate() {
+        for (index, Member { chain, affine, score, flaw, is_torn }) in members.iter().enumerate() {
             let (status, message) = match flaw {
                 Some(Flaw::Unreadable(cause)) => (None, cause.clone()),
                 Some(blank) => (Some(Status::Weak), blank.to_string()),
+                None if *is_torn => (
+                    Some(Status::Weak),
+                    format!("it or the next section seems torn or stretched, as their {model} fit suits only a part"),
+                ),
                 None if Some(*chain) == first => (Some(Status::Ok), String::new()),
                 None if score.is_none() => (Some(Status::Weak), "it matches none of its neighbours".into()),
                 None => (Some(Status::Weak), format!("it lies beyond a break, and is aligned only to section {chain}")),
@@ -49,13 +53,6 @@ impl AlignedSeries {
         if let Some(index) = poses.iter().position(|pose| pose.status == Some(Status::Weak)) {
             let (count, name, cause) = (count(Some(Status::Weak)), series.name(index), &poses[index].message);
             warnings.push(format!("{count} section(s) are weak, the first being section {index} ({name}): {cause}"));
-        }
-        let misfits = Vec::from_iter(members.iter().enumerate().filter_map(|(index, own)| Some((index, own.misfit?))));
-        if let Some(&(index, misfit)) = misfits.first() {
-            let (count, name) = (misfits.len(), series.name(index));
-            warnings.push(format!(
-                "{count} section(s) seem torn or stretched, the first being section {index} ({name}): its {model} fit misses parts of it by {misfit:.0} pixels"
-            ));
         }
         let outcome = first.map_or("no two sections match".into(), |first| {
             format!(

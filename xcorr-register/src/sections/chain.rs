@@ -19,10 +19,8 @@ use crate::series::Series;
 
 /// How many sections before it each one may try. It also tries the last that matched any, however far back that is.
 const REACH: usize = 3;
-/// A fit is doubted if it misses by more pixels than this, and by this many times as much as the others do. The fit
-/// that replaces it has to be better by the same factor.
-const HARMLESS_MISFIT: f64 = 2.0;
-const FAR_WORSE: f64 = 3.0;
+/// A fit is doubted if the others suit this many times as much of their sections, and is replaced by one that does.
+const FAR_BETTER: f64 = 1.4;
 /// So many fits show what is usual.
 const RECENT_FITS: usize = 16;
 
@@ -34,21 +32,25 @@ pub(super) struct Member {
     /// The score of its first match, if it has any.
     pub score: Option<f64>,
     pub flaw: Option<Flaw>,
-    /// By how many pixels its fits miss, if the chain goes past it for that.
-    pub misfit: Option<f64>,
+    /// Whether the chain goes past it, because a fit suits too little of it.
+    pub is_torn: bool,
 }
 
 /// The fit of a section onto an earlier one.
+#[derive(Clone)]
 struct Link {
     fixed: usize,
     affine: Affine,
     score: Option<f64>,
-    misfit: f64,
+    /// See [`Round::share_suited`](super::verdicts::Round::share_suited).
+    suited: f64,
+    /// The side of the blocks, in pixels.
+    block: usize,
 }
 
 pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, model: Model) -> Result<Vec<Member>> {
     let (mut members, mut recent) = (Vec::<Member>::new(), Vec::<Section<'_>>::new());
-    let mut misfits = Vec::new();
+    let mut suited = Vec::new();
     for index in 0..series.len() {
         // Only whole sections count as progress, since their number is known.
         let ahead = series.len() - index;
@@ -63,7 +65,7 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
             affine: Affine::IDENTITY,
             score: None,
             flaw: opened.as_ref().err().cloned(),
-            misfit: None,
+            is_torn: false,
         });
         let Ok(moving) = opened else { continue };
         for (place, fixed) in recent.iter().enumerate().rev() {
@@ -74,17 +76,18 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
             }
             let Some(mut link) = fit(&mut steps, fixed, &moving, model)? else { continue };
             // The last fit was that of `fixed`, and suffers from the same tear.
-            let usual = percentile(misfits.iter().rev().skip(1).take(RECENT_FITS).copied(), 50).unwrap_or(0.0);
-            if link.misfit > HARMLESS_MISFIT.max(FAR_WORSE * usual)
-                && let Some(earlier) =
-                    recent[..place].iter().rfind(|earlier| members[earlier.index].chain == other.chain)
-                && let Some(past) = fit(&mut steps, earlier, &moving, model)?
-                && FAR_WORSE * past.misfit < link.misfit
-            {
-                members[link.fixed].misfit = Some(link.misfit);
-                link = past;
+            let usual = percentile(suited.iter().rev().skip(1).take(RECENT_FITS).copied(), 75).unwrap_or(1.0);
+            let (chain, direct) = (other.chain, link.clone());
+            for earlier in recent[..place].iter().rev().filter(|earlier| members[earlier.index].chain == chain) {
+                if FAR_BETTER * link.suited >= usual {
+                    break;
+                }
+                // Larger blocks are trusted more often, whatever the fit.
+                let is_better = |past: &Link| past.suited > FAR_BETTER * link.suited && past.block <= direct.block;
+                link = fit(&mut steps, earlier, &moving, model)?.filter(is_better).unwrap_or(link);
             }
-            misfits.push(link.misfit);
+            members[direct.fixed].is_torn |= link.fixed != direct.fixed;
+            suited.push(link.suited);
             join(&mut members, [link.fixed, index], &link.affine);
             [link.fixed, index].into_iter().for_each(|at| members[at].score = members[at].score.or(link.score));
         }
@@ -107,7 +110,8 @@ fn fit(job: &mut Job<'_>, fixed: &Section<'_>, moving: &Section<'_>, model: Mode
         fixed: fixed.index,
         affine: fit.affine,
         score: last.score(),
-        misfit: last.misfit(&fit),
+        suited: last.share_suited(&fit),
+        block: last.settings.side * last.settings.bin,
     };
     Ok(last.fitted(model).map(link))
 }

@@ -27,6 +27,8 @@ const AGREEMENT: [f64; 2] = [1.0, 0.03];
 /// this many bins, or this many times the median.
 const HARMLESS_BEND: f64 = 0.6;
 const USUAL_BENDS: f64 = 4.0;
+/// A matrix suits a block within this many bins, which the usual warps of a section stay under.
+const SUITED: f64 = 4.0;
 
 /// A point of the moving section, and where it lies in the fixed one.
 #[derive(Clone, Debug, PartialEq)]
@@ -124,9 +126,11 @@ impl Round {
         percentile(self.rows.iter().filter_map(|row| row.pair().and(row.score)), 50)
     }
 
-    /// The pixels within which a transform meets nine in ten of the trusted blocks.
-    pub fn misfit(&self, transform: &Transform) -> f64 {
-        percentile(self.pairs().into_iter().map(|(from, to)| distance(transform.apply(from), to)), 90).unwrap_or(0.0)
+    /// The trusted blocks that a transform passes near, as a share of those that have data.
+    pub fn share_suited(&self, transform: &Transform) -> f64 {
+        let (pairs, tolerance) = (self.pairs(), SUITED * self.settings.bin as f64);
+        let suited = pairs.iter().filter(|&&(from, to)| distance(transform.apply(from), to) <= tolerance).count();
+        self.share * suited as f64 / pairs.len() as f64
     }
 
     /// The fit of a model to the trusted blocks.

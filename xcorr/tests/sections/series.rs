@@ -61,16 +61,16 @@ fn sections_beyond_a_break_are_weak() {
 #[test]
 fn a_torn_section_does_not_move_those_after_it() {
     let (shape, corners) = ((300, 300), [(0.0, 0.0), (10.0, -50.0), (0.0, 0.0), (-20.0, 60.0)]);
-    let section = |index: usize| {
-        let ((top, left), tear) = (corners[index], if index == 2 { 10.0 } else { 0.0 });
+    let section = |index: usize, tear: f64| {
+        let ((top, left), tear) = (corners[index], if index == 2 { tear } else { 0.0 });
         picture(shape, |(y, x)| tissue(1, (top + y + if x > 150.0 { tear } else { 0.0 }, left + x)))
     };
-    let sections = [0, 1, 2, 3].map(section);
-    for model in [Model::Rigid, Model::Affine] {
+    for (model, tear) in [(Model::Rigid, 10.0), (Model::Rigid, 40.0), (Model::Affine, 40.0)] {
+        let sections = [0, 1, 2, 3].map(|index| section(index, tear));
         let aligned =
             Aligner::new(&matcher()).model(model).series(&Series::new(sections.iter().map(tile).collect())).unwrap();
         assert!(distance(aligned.poses()[3].shift, corners[3]) < 0.2, "{model}: {:?}", aligned.poses());
-        assert!(aligned.warnings()[0].contains("torn or stretched, the first being section 2"));
+        assert!(aligned.poses()[2].status == Some(Status::Weak) && aligned.poses()[2].message.contains("torn"));
     }
 }
 
