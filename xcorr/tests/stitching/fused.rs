@@ -130,7 +130,7 @@ fn tiles_that_differ_and_absurd_positions_are_refused() {
         assert!(refusal(&grey(), &[Some((0.0, 0.0)), Some((wrong, 0.0)), Some((0.0, 5.0))]).contains("t1"));
     }
     assert!(refusal(&grey(), &[None]).contains("1 positions for 3 tiles"));
-    assert!(refusal(&grey(), &[None; 3]).contains("none of the tiles"));
+    assert!(refusal(&grey(), &[None; 3]).contains("none of them can be read"));
 }
 
 #[test]
