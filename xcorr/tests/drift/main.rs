@@ -76,10 +76,10 @@ fn dust_and_margins_do_not_hold_the_frames_back() {
     let margin = Array2::from_shape_fn(SHAPE, |(y, x)| f32::from(x + y > 40));
     let step = Array2::from_shape_fn(SHAPE, |(_, x)| 300.0 * f32::from(x > 30));
     let movie = scene.film();
-    for movie in [&movie * dust, &movie + step, movie * margin] {
+    for (movie, words) in [(&movie * dust, "a pattern"), (&movie + step, "masked"), (movie * margin, "never change")] {
         let drift = track(&series(&movie), Options::new());
         assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &scene.path) < 0.5, "{drift:?}");
-        assert!(["a pattern", "masked"].iter().any(|words| drift.summary().contains(words)), "{}", drift.summary());
+        assert!(drift.summary().contains(words), "{}", drift.summary());
     }
 }
 
