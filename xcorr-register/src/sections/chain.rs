@@ -37,7 +37,6 @@ pub(super) struct Member {
 }
 
 /// The fit of a section onto an earlier one.
-#[derive(Clone)]
 struct Link {
     fixed: usize,
     affine: Affine,
@@ -74,19 +73,12 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
             if own.chain == other.chain || (own.score.is_some() && other.score.is_none()) {
                 continue;
             }
-            let Some(mut link) = fit(&mut steps, fixed, &moving, model)? else { continue };
+            let Some(direct) = fit(&mut steps, fixed, &moving, model)? else { continue };
             // The last fit was that of `fixed`, and suffers from the same tear.
             let usual = percentile(suited.iter().rev().skip(1).take(RECENT_FITS).copied(), 75).unwrap_or(1.0);
-            let (chain, direct) = (other.chain, link.clone());
-            for earlier in recent[..place].iter().rev().filter(|earlier| members[earlier.index].chain == chain) {
-                if FAR_BETTER * link.suited >= usual {
-                    break;
-                }
-                // Larger blocks are trusted more often, whatever the fit.
-                let is_better = |past: &Link| past.suited > FAR_BETTER * link.suited && past.block <= direct.block;
-                link = fit(&mut steps, earlier, &moving, model)?.filter(is_better).unwrap_or(link);
-            }
-            members[direct.fixed].is_torn |= link.fixed != direct.fixed;
+            let earlier = recent[..place].iter().rev().filter(|earlier| members[earlier.index].chain == other.chain);
+            let link = past_tears(direct, usual, earlier.map(|earlier| fit(&mut steps, earlier, &moving, model)))?;
+            members[fixed.index].is_torn |= link.fixed != fixed.index;
             suited.push(link.suited);
             join(&mut members, [link.fixed, index], &link.affine);
             [link.fixed, index].into_iter().for_each(|at| members[at].score = members[at].score.or(link.score));
@@ -97,6 +89,20 @@ pub(super) fn link(job: &mut Job<'_>, series: &Series<'_>, options: &Options, mo
         recent.retain(|section| section.index >= oldest || Some(section.index) == last_matched);
     }
     Ok(members)
+}
+
+/// The direct link, or a far better one of the `others`. Those are made only while it suits far less than is `usual`.
+fn past_tears(direct: Link, usual: f64, mut others: impl Iterator<Item = Result<Option<Link>>>) -> Result<Link> {
+    let (largest_block, mut best) = (direct.block, direct);
+    while FAR_BETTER * best.suited < usual
+        && let Some(other) = others.next()
+    {
+        // Larger blocks are trusted more often, whatever the fit.
+        best = other?
+            .filter(|other| other.suited > FAR_BETTER * best.suited && other.block <= largest_block)
+            .unwrap_or(best);
+    }
+    Ok(best)
 }
 
 /// `None` if the sections do not match, or if most of one cannot be read.
