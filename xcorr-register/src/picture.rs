@@ -69,6 +69,11 @@ pub(crate) fn has_holes(picture: &Array2<f32>) -> bool {
     picture.fold(false, |found, pixel| found | pixel.is_nan())
 }
 
+/// The picture after each of these filters in turn.
+pub(crate) fn filtered_in_turn(picture: Array2<f32>, filters: &[Filter]) -> Result<Array2<f32>> {
+    filters.iter().try_fold(picture, |picture, &filter| filtered(&picture, filter))
+}
+
 /// The picture after one filter. Its holes stay, and do not spread.
 pub(crate) fn filtered(picture: &Array2<f32>, kind: Filter) -> Result<Array2<f32>> {
     if picture.fold(true, |all, pixel| all & pixel.is_finite()) {

@@ -9,7 +9,7 @@ use xcorr_core::internal::preprocess;
 use xcorr_core::ndarray::{Array2, Zip};
 use xcorr_core::{AsImage, BoxError, Error, Image, Masked, Options, Result, Status};
 
-use crate::picture::{binned, masking_of, with_nan_masked};
+use crate::picture::{binned, with_nan_masked};
 use crate::stack::{Description, Pictures, Plane, Stack, Tile, common_description, printable};
 
 /// The frames of a movie, or the sections of a block.
@@ -137,7 +137,7 @@ impl<'a> Series<'a> {
         Ok(with_nan_masked(Image::owned(Masked::new(picture, mask))))
     }
 
-    /// That rectangle after the masking of `options`, in bins. NaN stands where there is no data.
+    /// That rectangle after the masking and the filters of `options`, in bins. NaN stands where there is no data.
     pub(crate) fn measured(
         &self,
         index: usize,
@@ -145,7 +145,7 @@ impl<'a> Series<'a> {
         options: &Options,
         bin: usize,
     ) -> Result<Array2<f32>, BoxError> {
-        Ok(binned(preprocess(self.picture(index, rows, cols)?, &masking_of(options))?.pixels(), bin))
+        Ok(binned(preprocess(self.picture(index, rows, cols)?, options)?.pixels(), bin))
     }
 
     /// The levels of a member's pyramid that reduce its rows and columns by a power of two, and nothing else. Each is

@@ -8,7 +8,7 @@ use xcorr_core::{AsImage, BoxError, Error, Options, Result};
 use xcorr_resources::lock;
 use xcorr_simd::{SimdLevel, vectorized};
 
-use crate::picture::{binned, filtered};
+use crate::picture::{binned, filtered_in_turn, masking_of};
 use crate::series::Series;
 
 /// A smaller frame has no room for the filter and a search.
@@ -58,9 +58,10 @@ impl<'a> Frames<'a> {
     /// A frame in bins, without its spikes and after the user's filters. `None` if it cannot be read.
     pub fn read(&self, frame: usize) -> Option<Array2<f32>> {
         let read = || -> Result<_, BoxError> {
-            let mut pixels = self.series.measured(frame, (0..self.shape.0, 0..self.shape.1), self.options, 1)?;
+            let mut pixels =
+                self.series.measured(frame, (0..self.shape.0, 0..self.shape.1), &masking_of(self.options), 1)?;
             clip_spikes(&mut pixels);
-            Ok(self.options.given().filters.iter().try_fold(pixels, |pixels, &filter| filtered(&pixels, filter))?)
+            Ok(filtered_in_turn(pixels, self.options.given().filters)?)
         };
         let pixels = read().map_err(|cause| lock(&self.failures).insert(frame, cause.to_string())).ok()?;
         Some(if self.bin > 1 { binned(pixels.pixels(), self.bin) } else { pixels })

@@ -16,7 +16,7 @@ const HELD: (usize, usize, usize) = (16, 64, 1 << 24);
 pub(super) struct Method {
     /// The pixels on a side of a bin.
     pub bin: usize,
-    /// The areas that never change or never move, in the bins in which frames are read.
+    /// The areas that never change or do not follow the sample, in the bins in which frames are read.
     pub blank: Option<Array2<bool>>,
     /// Whether each row's mean is taken from it.
     pub levels_rows: bool,

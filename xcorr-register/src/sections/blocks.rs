@@ -18,7 +18,7 @@ use super::section::{Section, cut, grown};
 use super::transform::Transform;
 use crate::geometry::distance;
 use crate::job::Job;
-use crate::picture::filtered;
+use crate::picture::filtered_in_turn;
 use crate::render::Warp;
 
 /// Takes away the noise of single pixels, and the shading that would make peaks broad.
@@ -147,7 +147,7 @@ impl<'a> Grid<'a> {
         let filters = if bin == 1 && !given.is_empty() { given } else { &[BAND_PASS] };
         let margin = preprocessing_margin(&filters.iter().fold(Options::new(), |all, &filter| all.filter(filter)));
         let filter = |pixels, (top, left): (usize, usize), reach: usize| -> Result<_> {
-            let pixels = filters.iter().try_fold(pixels, |pixels, &filter| filtered(&pixels, filter))?;
+            let pixels = filtered_in_turn(pixels, filters)?;
             Ok(pixels.slice_move(s![top..top + rows.len() + reach, left..left + cols.len() + reach]))
         };
 
