@@ -14,6 +14,7 @@ mod by_transform;
 mod candidates;
 mod correlator;
 mod direct;
+mod grid;
 mod lanes;
 mod overhang;
 mod packing;
@@ -29,5 +30,5 @@ mod tests;
 mod windows;
 
 pub(crate) use self::block_sums::BlockSums;
+pub(crate) use self::grid::BlockGrid;
 pub(crate) use self::plan::{BlockSizes, SharingPlan};
-pub(crate) use self::sweep::BlockGrid;

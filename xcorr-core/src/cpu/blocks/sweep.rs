@@ -9,27 +9,14 @@ use super::block_sums::BlockSums;
 use super::by_transform::TransformCorrelator;
 use super::correlator::Correlator;
 use super::direct::DirectCorrelator;
+use super::grid::BlockGrid;
 use super::pixels::{PieceRun, PixelRows, ScaledImage};
 use super::plan::{BlockSizes, Method, SharingPlan};
 use super::sums::{OVERRUN, Ring, add_up};
 use super::surface::ScoreSurface;
 use super::windows::Windows;
 use crate::cpu::Cpu;
-use crate::image::{Input, Rect};
-
-/// A rectangle of blocks, with the pixels of both images that they need. Neither image is constant.
-#[derive(Clone, Copy)]
-pub(crate) struct BlockGrid<'a> {
-    pub fixed: &'a Input<'a>,
-    pub moving: &'a Input<'a>,
-    pub sizes: BlockSizes,
-    /// The numbers of rows and columns of blocks.
-    pub shape: (usize, usize),
-    /// The first block's corner in `moving`.
-    pub moving_corner: (isize, isize),
-    /// Its corner in `fixed` at the first shift. Whatever a block sweeps beyond `fixed` is outside the image.
-    pub fixed_corner: (isize, isize),
-}
+use crate::image::Rect;
 
 /// Receives a block's row and column, and its sums.
 type Visitor<'a> = &'a mut dyn FnMut((usize, usize), BlockSums<'_>) -> ControlFlow<()>;
@@ -48,23 +35,6 @@ impl BlockGrid<'_> {
             Band::new(cpu, band, plan.method).sweep(&mut |(row, col), sums| visit((row, first + col), sums))?;
         }
         ControlFlow::Continue(())
-    }
-
-    /// All pixels of the blocks, counted from the first block's corner.
-    fn span(&self) -> Rect {
-        Rect::of((self.sizes.span(self.shape.0), self.sizes.span(self.shape.1)))
-    }
-
-    /// Where a part of the span lies in `moving`.
-    fn in_moving(&self, part: Rect) -> Rect {
-        part.shifted(self.moving_corner.0, self.moving_corner.1)
-    }
-
-    /// The pixels of `fixed` that a part of the span sweeps.
-    fn swept(&self, part: Rect) -> Rect {
-        let margin = self.sizes.shifts - 1;
-        Rect { rows: part.rows + margin, cols: part.cols + margin, ..part }
-            .shifted(self.fixed_corner.0, self.fixed_corner.1)
     }
 }
 
