@@ -23,6 +23,12 @@ impl BlockGrid<'_> {
         Rect::of((self.sizes.span(self.shape.0), self.sizes.span(self.shape.1)))
     }
 
+    /// The part of the span that the piece in this row and column takes.
+    pub(super) fn piece(&self, (row, col): (usize, usize)) -> Rect {
+        let [rows, cols] = [row, col].map(|piece| self.sizes.pieces().pixels(piece));
+        Rect::new(rows.start as isize, cols.start as isize, rows.len(), cols.len())
+    }
+
     /// Where a part of the span lies in `moving`.
     pub(super) fn in_moving(&self, part: Rect) -> Rect {
         part.shifted(self.moving_corner.0, self.moving_corner.1)

@@ -2,7 +2,7 @@
 //!
 //! A rectangle of blocks goes in, and each block's candidates come out. The edges of all blocks cut the moving image
 //! into *pieces* (`pieces`). Each piece is correlated with the fixed image once, at every shift: `direct`ly if the
-//! shifts are few, and else `by_transform`. A block's sums of products are then the sums of its pieces' (`sweep`).
+//! shifts are few, and else `by_transform`. A block's sums of products are then the sums of its pieces' (`shared_sum`).
 //! The windows' sums and norms do not depend on the block at all (`windows`).
 //!
 //! All of that is in `f32`, and gives scores within a proven margin (`scores`, `overhang`), from which `candidates`
@@ -22,6 +22,7 @@ mod pieces;
 mod pixels;
 mod plan;
 mod scores;
+mod shared_sum;
 mod sums;
 mod surface;
 mod sweep;
