@@ -102,6 +102,13 @@ impl Buffers {
         self.try_take(len).unwrap_or_else(|| out_of_memory::<T>(len))
     }
 
+    /// Like [`Self::take`], filled with zeros.
+    pub fn take_zeros<T: Pod>(&self, len: usize) -> Buffer<T> {
+        let mut buffer = self.take(len);
+        bytemuck::fill_zeroes(&mut buffer);
+        buffer
+    }
+
     /// Like [`Self::take`], or `None` if the system has no memory for it.
     pub fn try_take<T: Pod>(&self, len: usize) -> Option<Buffer<T>> {
         static THREADS_SEEN: AtomicUsize = AtomicUsize::new(0);

@@ -8,6 +8,7 @@ use xcorr_resources::{Threads, catch_out_of_memory, zeroed_array};
 use xcorr_simd::SimdLevel;
 
 use super::centring::{Centring, Narrowing};
+use super::masks::count_valid;
 use super::pixel::{AsImage, Image, Pixel};
 use super::preprocess::{PixelKind, preprocess};
 use super::read::rows_of;
@@ -195,27 +196,19 @@ impl<'a> Input<'a> {
         Array2::from_shape_vec(rect.shape(), values).expect("there is a value for every pixel")
     }
 
-    /// How many pixels of `rect` are valid both here and in `other`, whose first pixel lies at `corner`.
-    pub(crate) fn count_valid_in_both(&self, rect: Rect, other: &Input<'_>, corner: (isize, isize)) -> usize {
-        if !self.has_holes() && !other.has_holes() {
-            return rect.area();
-        }
-        let mut is_valid = vec![true; rect.cols];
-        let count_in_row = |y: isize| {
-            is_valid.fill(true);
-            self.clear_at_holes((y, rect.left), &mut is_valid);
-            other.clear_at_holes((y - corner.0, rect.left - corner.1), &mut is_valid);
-            is_valid.iter().filter(|&&is_valid| is_valid).count()
-        };
-        rect.ys().map(count_in_row).sum()
+    /// How many pixels of `rect`, which lies inside the input, are valid.
+    pub(crate) fn count_valid(&self, rect: Rect) -> usize {
+        self.count_valid_in_both(rect, self, (0, 0))
     }
 
-    /// Clears the flags of the holes among the pixels of row `y` from column `x` on.
-    fn clear_at_holes(&self, (y, x): (isize, isize), flags: &mut [bool]) {
-        if self.has_holes() {
-            with_rows!(self, rows => for (flag, &pixel) in flags.iter_mut().zip(&rows.row(y as usize)[x as usize..]) {
-                *flag &= !to_f64(pixel).is_nan();
-            });
+    /// How many pixels of `rect` are valid both here and in `other`, whose first pixel lies at `corner`.
+    pub(crate) fn count_valid_in_both(&self, rect: Rect, other: &Input<'_>, corner: (isize, isize)) -> usize {
+        let (own, others) = ((self.pixels(), rect), (other.pixels(), rect.shifted(-corner.0, -corner.1)));
+        match (self.has_holes(), other.has_holes()) {
+            (false, false) => rect.area(),
+            (true, false) => count_valid(own, own),
+            (false, true) => count_valid(others, others),
+            (true, true) => count_valid(own, others),
         }
     }
 

@@ -1,11 +1,13 @@
 //! Masks, which become NaN *holes* in a copy of the pixels.
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayView2};
 use xcorr_resources::zeroed_array;
-use xcorr_simd::{Real, SimdLevel};
+use xcorr_simd::{Real, SimdLevel, vectorized};
 
-use super::pixel::{AsImage, Image, ImageView};
+use super::pixel::{AsImage, Image, ImageView, Pixel};
 use super::read::rows_of;
+use super::rect::Rect;
+use super::rows::Rows;
 use crate::error::{Error, Result, Role};
 use crate::options::Options;
 
@@ -110,6 +112,27 @@ fn with_holes<R: Real>(pixels: ImageView<'_>, valid: &Array2<bool>, level: SimdL
         }
     }
     values
+}
+
+/// How many pixels are holes in neither of two rectangles of one shape, which lie inside arrays with holes.
+pub(super) fn count_valid((a, in_a): (ImageView<'_>, Rect), (b, in_b): (ImageView<'_>, Rect)) -> usize {
+    fn count<A: Pixel, B: Pixel>(a: ArrayView2<'_, A>, in_a: Rect, b: ArrayView2<'_, B>, in_b: Rect) -> usize {
+        let (a, b) = Rows::new(a).zip(Rows::new(b)).expect("an input's rows are contiguous");
+        let ((ys_a, xs_a), (ys_b, xs_b), mut total) = (in_a.ranges(), in_b.ranges(), 0);
+        vectorized!(SimdLevel::best(), _ => for (y_a, y_b) in ys_a.zip(ys_b) {
+            let pixels = a.row(y_a)[xs_a.clone()].iter().zip(&b.row(y_b)[xs_b.clone()]);
+            total += pixels.map(|(a, b)| u32::from(!a.as_f32().is_nan() & !b.as_f32().is_nan())).sum::<u32>() as usize;
+        });
+        total
+    }
+    match (a, b) {
+        _ if in_a.area() == 0 => 0,
+        (ImageView::F32(a), ImageView::F32(b)) => count(a, in_a, b, in_b),
+        (ImageView::F32(a), ImageView::F64(b)) => count(a, in_a, b, in_b),
+        (ImageView::F64(a), ImageView::F32(b)) => count(b, in_b, a, in_a),
+        (ImageView::F64(a), ImageView::F64(b)) => count(a, in_a, b, in_b),
+        _ => unreachable!("only floats have holes"),
+    }
 }
 
 /// Spreads `value` by `steps` steps of the 4-neighbour cross: a dilation for true, an erosion for false.

@@ -59,11 +59,7 @@ impl DirectCorrelator {
         let (lanes, side) = (lanes(cpu.level), pieces.longest());
         let swept_width = side.next_multiple_of(TAPS) + shifts.next_multiple_of(shifts_at_once(shifts)) - 1;
         let (moving_pitch, fixed_pitch) = (side.next_multiple_of(lanes), swept_width.next_multiple_of(lanes));
-        let zeros = |vectors: usize| {
-            let mut buffer = cpu.buffers.take::<f32>(vectors * lanes);
-            buffer.fill(0.0);
-            buffer
-        };
+        let zeros = |vectors: usize| cpu.buffers.take_zeros::<f32>(vectors * lanes);
         Self {
             level: cpu.level,
             pieces,

@@ -12,14 +12,11 @@ use std::sync::Arc;
 use xcorr_simd::Layout;
 
 use super::powers::{Portion, Power};
-use super::scores::{RUN, Scores, Scoring, Sink, sum};
+use super::scores::{POWERS, RUN, Scores, Scoring, Sink, sum};
 use crate::backend::{Effort, Subregion, Task, numerator_error};
 use crate::cpu::correlation::{Cpu, Operand, Placement, Planned, Product, Sizes, Spectrum, Tiles, Transform, Usage};
 use crate::cpu::probe::Stage;
 use crate::image::{Input, Quantum};
-
-/// Each sum's powers of the image and of the template.
-const POWERS: [(usize, usize); 6] = [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)];
 
 /// Where every valid pixel of the template counts at every cell, its own sums are constant, and only these are left.
 const OF_THE_WINDOW: &[usize] = &[sum::A, sum::AA, sum::AB];
@@ -162,8 +159,7 @@ fn score_strips<L: Layout>(
 ) {
     let scoring = Scoring::new(task, 0, sums.errors);
     let len = (tile.cells.rows * L::LANES).next_multiple_of(RUN);
-    let (mut strip_buffer, mut buffer) = (transform.take_strip(), cpu.buffers.take::<f64>(8 * len));
-    buffer.fill(0.0);
+    let (mut strip_buffer, mut buffer) = (transform.take_strip(), cpu.buffers.take_zeros::<f64>(8 * len));
     let mut lines = buffer.chunks_exact_mut(len);
     let mut next_line = || lines.next().expect("there are eight");
     let (values, scores, margins) = ([(); 6].map(|()| next_line()), next_line(), next_line());

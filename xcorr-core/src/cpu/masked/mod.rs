@@ -13,4 +13,6 @@ mod search;
 
 pub(crate) use self::largest_overlap::is_left_out;
 pub(super) use self::largest_overlap::largest_overlaps;
+pub(super) use self::powers::raise;
+pub(super) use self::scores::{POWERS, sum};
 pub(super) use self::search::{search, surface};

@@ -3,7 +3,7 @@
 //! These are the powers 0, 1 and 2 of the centred pixels, each with 0 in the holes.
 
 use ndarray::ArrayView2;
-use xcorr_simd::{Lanes, Layout, MOST_LANES, SimdLevel, vectorized};
+use xcorr_simd::{Lanes, Layout, MOST_LANES, Real, SimdLevel, vectorized};
 
 use crate::cpu::correlation::{Operand, Placement, Transform, Usage, fill_strips, load};
 use crate::image::{Centring, ImageView, Input, Quantum, Rect};
@@ -60,16 +60,8 @@ impl Power {
 
     /// Replaces each value by its power. Returns the sum of their squares, which might underflow in `f32`.
     fn raise(self, level: SimdLevel, values: &mut [f64]) -> f64 {
-        #[inline(always)]
-        fn replace(values: &mut [f64], new: impl Fn(f64) -> f64) {
-            values.iter_mut().for_each(|value| *value = if value.is_nan() { 0.0 } else { new(*value) });
-        }
         vectorized!(level, _ => {
-            match self.exponent {
-                0 => replace(values, |_| 1.0),
-                1 => replace(values, |value| value),
-                _ => replace(values, |value| value * value),
-            }
+            raise(values, self.exponent);
             match self.part {
                 Portion::Whole => {}
                 Portion::Multiple(quantum) => replace(values, |value| quantum.round(value)),
@@ -82,4 +74,20 @@ impl Power {
             sums.into_iter().chain(last.iter().map(|value| value * value)).sum()
         })
     }
+}
+
+/// Replaces each value by its power 0, 1 or 2, and each hole by 0.
+#[inline(always)]
+pub(crate) fn raise<R: Real>(values: &mut [R], exponent: usize) {
+    match exponent {
+        0 => replace(values, |_| R::narrow(1.0)),
+        1 => replace(values, |value| value),
+        _ => replace(values, |value| value * value),
+    }
+}
+
+#[inline(always)]
+#[allow(clippy::eq_op, reason = "only NaN differs from itself")]
+fn replace<R: Real>(values: &mut [R], new: impl Fn(R) -> R) {
+    values.iter_mut().for_each(|value| *value = if *value == *value { new(*value) } else { R::narrow(0.0) });
 }

@@ -15,7 +15,7 @@ use crate::backend::{Cell, FLAT, Task};
 use crate::image::Rect;
 
 /// The places of a cell's six sums.
-pub(super) mod sum {
+pub(crate) mod sum {
     pub const COUNT: usize = 0;
     pub const A: usize = 1;
     pub const AA: usize = 2;
@@ -23,6 +23,9 @@ pub(super) mod sum {
     pub const BB: usize = 4;
     pub const AB: usize = 5;
 }
+
+/// Each sum's powers of the image and of the template.
+pub(crate) const POWERS: [(usize, usize); 6] = [(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)];
 
 /// Cells are scored in runs whose length is a multiple of this, which is the longest vector of `f64`.
 pub(super) const RUN: usize = 8;
