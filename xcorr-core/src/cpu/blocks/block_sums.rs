@@ -1,5 +1,6 @@
 //! What the common search hands to each block.
 
+use super::hole_sums::OverlapSums;
 use super::pixels::ScaledImage;
 use super::surface::ScoreSurface;
 use super::windows::Windows;
@@ -17,9 +18,18 @@ pub(crate) struct BlockSums<'a> {
     pub(super) product_roundings: usize,
     pub(super) transform_error: f64,
     pub(super) windows: &'a Windows<'a>,
+    /// Present if the block, or the area that it sweeps, has holes.
+    pub(super) overlap_sums: Option<&'a OverlapSums>,
     /// The row and column in `windows` of the first shift.
     pub(super) first_window: (usize, usize),
     /// The pixels of the fixed input that the block covers at the first shift.
     pub(super) first_placement: Rect,
     pub(super) surface: &'a mut ScoreSurface,
+}
+
+impl BlockSums<'_> {
+    /// Whether the block, or the area that it sweeps, has masked pixels.
+    pub fn has_holes(&self) -> bool {
+        self.overlap_sums.is_some()
+    }
 }

@@ -6,8 +6,9 @@
 //! The windows' sums and norms do not depend on the block at all (`windows`).
 //!
 //! All of that is in `f32`, and gives scores within a proven margin (`scores`, `overhang`), from which `candidates`
-//! are picked. A block whose margin is too wide, or that touches a masked pixel, gets none, and is left to be searched
-//! as a pair of its own. `plan` tells whether sharing is worthwhile. This folder may use `correlation`.
+//! are picked. A block that meets masked pixels (`hole_map`) needs up to five more sums (`hole_sums`, `hole_scores`).
+//! A block whose margin is too wide gets no candidates, and is left to be searched as a pair of its own. `plan` tells
+//! whether sharing is worthwhile. This folder may use `correlation`, and the names of the sums in `masked`.
 
 mod block_sums;
 mod by_transform;
@@ -15,6 +16,9 @@ mod candidates;
 mod correlator;
 mod direct;
 mod grid;
+mod hole_map;
+mod hole_scores;
+mod hole_sums;
 mod lanes;
 mod overhang;
 mod packing;

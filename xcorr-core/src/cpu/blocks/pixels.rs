@@ -1,27 +1,38 @@
 //! The two images' pixels in `f32`, on one scale for all blocks.
 
 use xcorr_resources::Buffer;
+use xcorr_simd::vectorized;
 
 use super::sums::OVERRUN;
 use crate::cpu::Cpu;
+use crate::cpu::masked::raise;
 use crate::image::{Centring, ImageView, Input, Rect};
 
 /// Centred on this, `u8` pixels fit an `i8`.
 pub(super) const MID_GREY: u8 = 128;
 
 /// An input minus a typical pixel, times a power of two that brings its standard deviation between 1/2 and 1.
+///
+/// It is 0 in the holes and outside the input.
 #[derive(Clone, Copy)]
 pub(super) struct ScaledImage<'a> {
     pub input: &'a Input<'a>,
     centring: Centring,
     gain: f64,
+    /// The power to which the valid pixels are raised when they are read. It is 0, 1 or 2.
+    exponent: usize,
 }
 
 impl<'a> ScaledImage<'a> {
     /// Centres on a pixel that is typical of `rect`, which touches the input. The input is not constant.
     pub fn new(input: &'a Input<'a>, rect: Rect) -> Self {
         let gain = (-input.stats().variance.sqrt().log2().ceil()).exp2();
-        Self { input, centring: input.centring_near(rect.intersect(input.rect())), gain }
+        Self { input, centring: input.centring_near(rect.intersect(input.rect())), gain, exponent: 1 }
+    }
+
+    /// The same image, to be read as this power of its pixels.
+    pub fn to_the(self, exponent: usize) -> Self {
+        Self { exponent, ..self }
     }
 
     /// The same image centred on [`MID_GREY`], if its pixels are `u8` and that is near enough to cost few digits.
@@ -56,6 +67,13 @@ impl<'a> ScaledImage<'a> {
         mean.minus(&self.centring) * self.gain
     }
 
+    /// The sums of the powers 0, 1 and 2 of the pixels in a rectangle of the input.
+    pub fn power_sums(&self, cpu: &Cpu, rect: Rect) -> [f64; 3] {
+        let Some(part) = self.input.part(rect, cpu.level) else { return [0.0; 3] };
+        let (mean, variance) = (self.mean_of(&part), part.stats().variance * self.factor_for(&part).powi(2));
+        [1.0, mean, variance + mean * mean].map(|moment| moment * part.stats().count as f64)
+    }
+
     /// A spread above which no window is flat, whatever part of the input the flat rule refers to.
     ///
     /// A window of n pixels is flat if its spread is at most 1e-12 n v, where v is the variance of a part that holds
@@ -64,7 +82,7 @@ impl<'a> ScaledImage<'a> {
         4e-12 * self.input.stats().count as f64
     }
 
-    /// Fills `rows` with `rect`. What lies outside the input is 0, and a masked pixel is NaN.
+    /// Fills `rows` with `rect`.
     pub fn read(&self, cpu: &Cpu, rect: Rect, rows: &mut PixelRows) {
         let (pitch, inside) = (rows.pitch, rect.intersect(self.input.rect()));
         let values = &mut rows.values[..(rect.rows + 1) * pitch];
@@ -75,6 +93,11 @@ impl<'a> ScaledImage<'a> {
         let (content, after) = rest.split_at_mut(inside.rows * pitch);
         before.fill(0.0);
         self.input.read_f32(cpu.level, inside, self.centring, self.gain, pitch, content);
+        if self.exponent != 1 || self.input.has_holes() {
+            vectorized!(cpu.level, _ => for row in content.chunks_exact_mut(pitch) {
+                raise(&mut row[..inside.cols], self.exponent);
+            });
+        }
         after.fill(0.0);
     }
 }

@@ -13,6 +13,10 @@ const BAND_BYTES: usize = 640 << 10;
 const LEAST_BAND_IN_BLOCKS: usize = 8;
 /// The estimates are rough, and single searches need less memory, so sharing must promise this share of their time.
 const WORTHWHILE: f64 = 0.8;
+/// The estimates are for blocks without holes. Holes slow a single search several times as much as a shared one.
+const WORTHWHILE_WITH_HOLES: f64 = 1.5;
+/// The most sums that a block with holes needs at each shift.
+const SUMS_WITH_HOLES: usize = 6;
 /// Beyond these, a transform of the whole search is the better way, and the rounding bounds grow wide.
 const MOST_SHIFTS: usize = 1025;
 const LARGEST_BLOCK: usize = 4096;
@@ -53,11 +57,17 @@ pub(crate) struct SharingPlan {
 
 impl SharingPlan {
     /// The quickest plan for `rows` x `cols` blocks, or `None` if searching the `wanted` ones singly is quicker.
-    pub fn choose(cpu: &Cpu, sizes: BlockSizes, (rows, cols): (usize, usize), wanted: usize) -> Option<Self> {
+    pub fn choose(
+        cpu: &Cpu,
+        sizes: BlockSizes,
+        (rows, cols): (usize, usize),
+        wanted: usize,
+        has_holes: bool,
+    ) -> Option<Self> {
         if sizes.shifts > MOST_SHIFTS || sizes.side > LARGEST_BLOCK || !cpu.takes_shortcuts() {
             return None;
         }
-        let widest = widest_band(cpu, sizes)?;
+        let widest = widest_band(cpu, sizes, if has_holes { SUMS_WITH_HOLES } else { 1 })?;
         let plans = [Method::Direct, Method::ByTransform].map(|method| {
             let band_cols = match method {
                 Method::Direct => filling_the_lanes(cpu, sizes, widest),
@@ -67,7 +77,8 @@ impl SharingPlan {
             (bands.map(|band| band_nanoseconds(cpu, sizes, method, band)).sum::<f64>(), Self { method, band_cols })
         });
         let (time, plan) = if plans[0].0 <= plans[1].0 { plans[0] } else { plans[1] };
-        (time < WORTHWHILE * wanted as f64 * single_nanoseconds(sizes)).then_some(plan)
+        let worthwhile = if has_holes { WORTHWHILE_WITH_HOLES } else { WORTHWHILE };
+        (time < worthwhile * wanted as f64 * single_nanoseconds(sizes)).then_some(plan)
     }
 }
 
@@ -79,14 +90,14 @@ fn filling_the_lanes(cpu: &Cpu, sizes: BlockSizes, widest: usize) -> usize {
 }
 
 /// The most columns of blocks in a band, or `None` if the memory limit leaves no room for one.
-fn widest_band(cpu: &Cpu, sizes: BlockSizes) -> Option<usize> {
+fn widest_band(cpu: &Cpu, sizes: BlockSizes, sums: usize) -> Option<usize> {
     let (BlockSizes { side, step, shifts }, pieces) = (sizes, sizes.pieces());
     // A column of blocks takes a surface for each row of pieces, and its share of the rows of window sums.
     let bytes_per_col =
         (pieces.per_block * shifts * shifts + step.saturating_mul(3 * side + 2 * shifts)).saturating_mul(4);
     let wanted =
         (BAND_BYTES / bytes_per_col).max(LEAST_BAND_IN_BLOCKS * side.div_ceil(step)).max(direct::lanes(cpu.level));
-    let affordable = (cpu.work_bytes / 2 / bytes_per_col).saturating_sub((side + shifts) / step);
+    let affordable = (cpu.work_bytes / 2 / sums / bytes_per_col).saturating_sub((side + shifts) / step);
     Some(wanted.min(affordable)).filter(|&cols| cols > 0)
 }
 

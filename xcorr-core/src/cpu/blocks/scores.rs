@@ -28,13 +28,11 @@ use xcorr_simd::{Real, vectorized};
 use super::block_sums::BlockSums;
 use super::overhang::Overlaps;
 use super::sums::RingCursor;
-use super::surface::{Bounds, LANES};
+use super::surface::{Bounds, LANES, WIDEST_MARGIN};
 use super::windows::{LEAST_SPREAD, Windows};
 use crate::backend::{Candidates, Task};
 use crate::cpu::probe::Shortcut;
 use crate::image::Input;
-
-const WIDEST_MARGIN: f64 = 0.01;
 
 /// What the margin depends on, as maxima over the shifts so far.
 struct Extremes<S: Simd> {
@@ -82,20 +80,20 @@ impl BlockSums<'_> {
     ///
     /// `corner` is that part's place in the fixed input. `None` means that the block needs a search of its own.
     pub fn candidates(&mut self, task: &Task<'_>, corner: (isize, isize)) -> Option<Candidates> {
-        let bounds = self.score(task)?;
         let last_pixel = (self.first_placement.ys().end - 1, self.first_placement.xs().end - 1);
         let first = (last_pixel.0 - corner.0, last_pixel.1 - corner.1);
+        let bounds = self.score(task, first)?;
         let found = self.surface.candidates(self.cpu, bounds, first, task.options)?;
         self.cpu.note(Shortcut::SharedBlock);
         Some(found)
     }
 
-    /// Fills the surface, unless the scores cannot be bounded well.
-    pub(super) fn score(&mut self, task: &Task<'_>) -> Option<Bounds> {
-        let block: &Input<'_> = task.templates[0];
-        if block.has_holes() {
-            return None;
+    /// Fills the surface, unless the scores cannot be bounded well. `first` is the task's cell at the first shift.
+    pub(super) fn score(&mut self, task: &Task<'_>, first: (isize, isize)) -> Option<Bounds> {
+        if let Some(sums) = self.overlap_sums {
+            return self.score_with_holes(task, sums, task.region.shifted(-first.0, -first.1));
         }
+        let block: &Input<'_> = task.templates[0];
         let (pixels, last_shift) = (block.rect().area() as f64, self.surface.shifts as isize - 1);
         let (mean, norm) = (self.moving.mean_of(block), block.stats().norm() * self.moving.factor_for(block));
         let placements = [self.first_placement, self.first_placement.shifted(last_shift, last_shift)];

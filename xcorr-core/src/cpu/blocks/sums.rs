@@ -1,7 +1,6 @@
 //! Adding up arrays, and rings that hold the last few of a long run of arrays.
 //!
-//! No sum in this folder slides by subtracting what has left it. So its rounding error depends only on its own terms,
-//! and a NaN spoils only the sums that it is part of.
+//! No sum in this folder slides by subtracting what has left it. So its rounding error depends only on its own terms.
 
 use xcorr_resources::Buffer;
 use xcorr_simd::{SimdLevel, vectorized};

@@ -6,6 +6,7 @@ use xcorr_resources::Buffer;
 
 use super::block_sums::BlockSums;
 use super::grid::BlockGrid;
+use super::hole_sums::HoleSums;
 use super::pixels::ScaledImage;
 use super::plan::{BlockSizes, Method, SharingPlan};
 use super::shared_sum::SharedSum;
@@ -44,25 +45,25 @@ struct Band<'a> {
     products: SharedSum<'a>,
     block_sums: Buffer<f32>,
     windows: Windows<'a>,
+    hole_sums: Option<HoleSums<'a>>,
     surface: ScoreSurface,
 }
 
 impl<'a> Band<'a> {
     fn new(cpu: &'a Cpu, grid: BlockGrid<'a>, method: Method) -> Self {
-        let BlockSizes { side, shifts, .. } = grid.sizes;
+        let shifts = grid.sizes.shifts;
         let fixed = ScaledImage::new(grid.fixed, grid.swept(grid.span()));
         let moving = ScaledImage::new(grid.moving, grid.in_moving(grid.span()));
         let moving = if method == Method::Direct { moving.near_mid_grey() } else { moving };
-        let mut block_sums = cpu.buffers.take(shifts * shifts + OVERRUN);
-        block_sums.fill(0.0);
         Self {
             cpu,
             grid,
             fixed,
             moving,
             products: SharedSum::new(cpu, grid, method, [fixed, moving]),
-            block_sums,
-            windows: Windows::new(cpu, fixed, Rect { rows: side, ..grid.swept(grid.span()) }, shifts),
+            block_sums: cpu.buffers.take_zeros(shifts * shifts + OVERRUN),
+            windows: Windows::new(cpu, fixed, &grid),
+            hole_sums: HoleSums::new(cpu, grid, method, [fixed, moving]),
             surface: ScoreSurface::new(cpu, shifts),
         }
     }
@@ -72,18 +73,30 @@ impl<'a> Band<'a> {
         for piece_row in 0..pieces.count(self.grid.shape.0) {
             let block_row = pieces.block_ending_with(piece_row);
             if let Some(row) = block_row {
-                self.windows.advance(row * sizes.step..row * sizes.step + sizes.shifts);
+                let rows = row * sizes.step..row * sizes.step + sizes.shifts;
+                self.hole_sums.iter_mut().for_each(|sums| sums.advance_windows(rows.clone()));
+                self.windows.advance(rows);
             }
             for piece_col in 0..pieces.count(self.grid.shape.1) {
-                self.products.correlate_piece((piece_row, piece_col));
+                self.add_piece((piece_row, piece_col));
                 let Some(col) = pieces.block_ending_with(piece_col) else { continue };
                 self.products.add_slice(piece_row, col);
+                self.hole_sums.iter_mut().for_each(|sums| sums.add_slice(piece_row, col));
                 if let Some(row) = block_row {
                     visit((row, col), self.add_block(row, col))?;
                 }
             }
         }
         ControlFlow::Continue(())
+    }
+
+    fn add_piece(&mut self, piece: (usize, usize)) {
+        if self.hole_sums.as_ref().is_some_and(|sums| sums.is_empty(piece)) {
+            self.products.fill_piece(piece.1, 0.0);
+        } else {
+            self.products.correlate_piece(piece);
+        }
+        self.hole_sums.iter_mut().for_each(|sums| sums.add_piece(piece));
     }
 
     fn add_block(&mut self, row: usize, col: usize) -> BlockSums<'_> {
@@ -96,6 +109,7 @@ impl<'a> Band<'a> {
             products: &self.block_sums,
             product_roundings: self.products.roundings(),
             windows: &self.windows,
+            overlap_sums: self.hole_sums.as_mut().and_then(|sums| sums.add_block((row, col), &self.windows)),
             first_window: (row * step, col * step),
             first_placement: Rect::new(top + (row * step) as isize, left + (col * step) as isize, side, side),
             surface: &mut self.surface,

@@ -8,6 +8,7 @@ use fearless_simd::prelude::*;
 use xcorr_resources::Buffer;
 use xcorr_simd::{MOST_LANES, SimdLevel, vectorized};
 
+use super::grid::BlockGrid;
 use super::pixels::{PixelRows, ScaledImage};
 use super::sums::{Ring, add_up};
 use crate::cpu::Cpu;
@@ -36,9 +37,10 @@ pub(super) struct Windows<'a> {
 }
 
 impl<'a> Windows<'a> {
-    /// Prepares for square windows as tall as `first_row`, and keeps the last `rows_kept` rows of them.
-    pub fn new(cpu: &'a Cpu, image: ScaledImage<'a>, first_row: Rect, rows_kept: usize) -> Self {
-        let (side, width) = first_row.shape();
+    /// Prepares for the windows that a band sweeps, and keeps as many rows of them as one row of blocks needs.
+    pub fn new(cpu: &'a Cpu, image: ScaledImage<'a>, band: &BlockGrid<'_>) -> Self {
+        let first_row = Rect { rows: band.sizes.side, ..band.swept(band.span()) };
+        let ((side, width), rows_kept) = (first_row.shape(), band.sizes.shifts);
         let mut next_group = PixelRows::new(cpu, side, width);
         image.read(cpu, first_row, &mut next_group);
         let ending_in_zeros = |()| {

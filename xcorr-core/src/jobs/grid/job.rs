@@ -36,10 +36,14 @@ pub(super) struct Excerpts<'a> {
 }
 
 impl Excerpts<'_> {
+    pub fn have_holes(&self) -> bool {
+        self.fixed.input.has_holes() || self.moving.input.has_holes()
+    }
+
     /// Whether too few pixels are valid in both images, with a block of the moving one at its peak.
     fn have_few_valid_pixels(&self, block: Rect, peak: &Peak) -> bool {
         let Self { fixed, moving } = self;
-        if !fixed.input.has_holes() && !moving.input.has_holes() {
+        if !self.have_holes() {
             return false;
         }
         let overlap = Rect { top: peak.top, left: peak.left, ..block }.intersect(fixed.rect).relative_to(fixed.rect);
@@ -57,7 +61,7 @@ impl<'a> Job<'a> {
 
     /// Whether the blocks of the whole grid are quicker to search together.
     fn is_shared(&self, cpu: &Cpu) -> bool {
-        self.sharing_plan(cpu, self.layout.shape(), self.layout.count()).is_some()
+        self.sharing_plan(cpu, self.layout.shape(), self.layout.count(), false).is_some()
     }
 
     /// The GPUs to use. It depends on the whole grid, so that all shards make the same choice.

@@ -45,8 +45,8 @@ impl Job<'_> {
             Ok(Some(Excerpts { fixed, moving })) => {
                 let excerpts = Excerpts { fixed: fixed.borrowed(), moving: moving.borrowed() };
                 let _permit = worker.reserve(Need::Search, || {
-                    let has_holes = fixed.input.has_holes() || moving.input.has_holes();
-                    search_bytes(worker.matcher.cpu, self.options, [self.search_area(), self.layout.rect(0)], has_holes)
+                    let arrays = [self.search_area(), self.layout.rect(0)];
+                    search_bytes(worker.matcher.cpu, self.options, arrays, excerpts.have_holes())
                 });
                 let left_over = self.match_together(&panel, indices, &excerpts, worker);
                 self.match_singly(&left_over, &excerpts, worker);

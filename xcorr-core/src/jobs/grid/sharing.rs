@@ -18,9 +18,15 @@ const BLOCKS_SENT_AT_ONCE: usize = 32;
 
 impl Job<'_> {
     /// How to search `shape` rows and columns of blocks together, if that is possible and quicker for `wanted` ones.
-    pub fn sharing_plan(&self, cpu: &Cpu, shape: (usize, usize), wanted: usize) -> Option<SharingPlan> {
+    pub fn sharing_plan(
+        &self,
+        cpu: &Cpu,
+        shape: (usize, usize),
+        wanted: usize,
+        has_holes: bool,
+    ) -> Option<SharingPlan> {
         let is_possible = self.options.eps.is_none() && self.options.first_angle().is_none();
-        is_possible.then(|| SharingPlan::choose(cpu, self.block_sizes(), shape, wanted)).flatten()
+        is_possible.then(|| SharingPlan::choose(cpu, self.block_sizes(), shape, wanted, has_holes)).flatten()
     }
 
     fn block_sizes(&self) -> BlockSizes {
@@ -38,7 +44,8 @@ impl Job<'_> {
         let (Excerpts { fixed, moving }, shape) = (excerpts, (panel.rows.len(), panel.cols.len()));
         let GroupMatcher { cpu, cards, .. } = worker.matcher;
         let can_share = cards.is_empty() && [fixed, moving].iter().all(|side| side.input.stats().variance > 0.0);
-        let Some(plan) = self.sharing_plan(cpu, shape, indices.len()).filter(|_| can_share) else {
+        let Some(plan) = self.sharing_plan(cpu, shape, indices.len(), excerpts.have_holes()).filter(|_| can_share)
+        else {
             return indices.to_vec();
         };
         let span = self.layout.span(panel);
@@ -87,9 +94,10 @@ impl Job<'_> {
 
         // A score depends on the image beyond its window only through the flat rule, and a block gets candidates only if
         // no window is nearly flat. So the whole panel can stand for the search area, which saves measuring that. What is
-        // measured around a peak does depend on the area's edges and variance.
+        // measured around a peak does depend on the area's edges and variance, and with holes the last bits of a score do.
         let fixed = &excerpts.fixed;
-        let area = if options.subpixel || options.quality { Some(fixed.part(search.area, matcher.cpu)?) } else { None };
+        let needs_area = options.subpixel || options.quality || sums.has_holes();
+        let area = if needs_area { Some(fixed.part(search.area, matcher.cpu)?) } else { None };
         let (image, within) = area.as_ref().map_or((&fixed.input, fixed.rect), |area| (area, search.area));
 
         let templates = [&block];
