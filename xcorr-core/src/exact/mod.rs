@@ -8,5 +8,5 @@ pub(crate) mod maxima;
 mod score;
 mod select;
 
-pub(crate) use self::score::Scorer;
+pub(crate) use self::score::{Scorer, Sums};
 pub(crate) use self::select::{Scored, Unresolved, select_peak};

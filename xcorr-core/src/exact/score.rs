@@ -19,26 +19,26 @@ const LOOK_UP_COST: usize = 256;
 
 /// Sums over the pixels that are valid in both the window (a) and the template (b).
 #[derive(Clone, Copy, Default)]
-struct Sums {
-    count: f64,
-    a: f64,
-    aa: f64,
-    b: f64,
+pub(crate) struct Sums {
+    pub count: f64,
+    pub a: f64,
+    pub aa: f64,
+    pub b: f64,
     /// Only where the score counts the overlap alone.
-    bb: f64,
-    ab: f64,
+    pub bb: f64,
+    pub ab: f64,
 }
 
 impl Sums {
-    fn spread_a(&self) -> f64 {
+    pub fn spread_a(&self) -> f64 {
         (self.aa - self.a * self.a / self.count).max(0.0)
     }
 
-    fn spread_b(&self) -> f64 {
+    pub fn spread_b(&self) -> f64 {
         (self.bb - self.b * self.b / self.count).max(0.0)
     }
 
-    fn covariation(&self) -> f64 {
+    pub fn covariation(&self) -> f64 {
         self.ab - self.a * self.b / self.count
     }
 }

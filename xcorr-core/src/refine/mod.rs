@@ -3,6 +3,8 @@
 //! An exact peak goes in, and its sub-pixel position and its quality come out. They are measured on the pixels, so no
 //! backend can change them. This folder may use `image`, `backend`, `cpu` and `exact`.
 
+mod block;
+mod neighbourhood;
 mod objective;
 mod patch;
 mod quality;
@@ -16,18 +18,20 @@ use crate::peak::{Peak, Quality};
 
 /// Fills in what the options ask for. `task` has the one template that was found.
 pub(crate) fn refine(cpu: &Cpu, task: Task<'_>, cell: Cell, peak: &mut Peak, runner_up: Option<f64>) {
-    let patch = Patch::new(cpu, &task, cell);
-    let mut scorer = Scorer::new(task, cpu.level);
+    let (mut scorer, mut whole_patch) = (Scorer::new(task, cpu.level), None);
     if task.options.quality {
-        let (sharpness, ridge) = quality::curvatures(&quality::neighbourhood(patch.as_ref(), &task, &mut scorer, cell));
+        let patch = Patch::scored(cpu, &task, cell);
+        let (sharpness, ridge) = quality::curvatures(&neighbourhood::of_cell(patch.as_ref(), &task, &mut scorer, cell));
+        whole_patch = patch.filter(|_| task.image.rect().covers(cell.window(task.template_shape()).grown((1, 1))));
         let on_edge = is_on_edge(cpu, &task, cell);
         let overlap = task.overlap(0, cell) as f64 / task.templates[0].whole_count() as f64;
         peak.quality = Some(Quality { runner_up, sharpness, ridge, overlap, on_edge });
     }
     if task.options.subpixel {
-        let shift = patch.as_ref().and_then(|patch| subpixel::best_shift(cpu, patch));
+        let shift =
+            whole_patch.or_else(|| Patch::inside(cpu, &task, cell)).and_then(|patch| subpixel::best_shift(cpu, &patch));
         let [down, right] =
-            shift.unwrap_or_else(|| subpixel::parabola(&quality::neighbourhood(None, &task, &mut scorer, cell)));
+            shift.unwrap_or_else(|| subpixel::parabola(&neighbourhood::of_cell(None, &task, &mut scorer, cell)));
         peak.subpixel = Some((peak.top as f64 + down, peak.left as f64 + right));
     }
 }

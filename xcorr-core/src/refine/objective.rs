@@ -44,11 +44,9 @@ pub(super) struct Objective<'a> {
 }
 
 impl<'a> Objective<'a> {
-    pub fn new(cpu: &Cpu, patch: &'a Patch) -> Option<Self> {
-        let (rows, cols) = (patch.shape.0.checked_sub(2)?, patch.shape.1.checked_sub(2)?);
-        if rows * cols < 9 {
-            return None;
-        }
+    /// The template has at least three rows and columns.
+    pub fn new(cpu: &Cpu, patch: &'a Patch) -> Self {
+        let (rows, cols) = (patch.template.shape.0 - 2, patch.template.shape.1 - 2);
         // Masks may leave few pixels, and any rows.
         let spacing = if patch.has_holes { 1 } else { (rows * cols / PLENTY).clamp(1, 6).min(rows.div_ceil(32)) };
         let (rows, width) = (rows.div_ceil(spacing), cols.next_multiple_of(8));
@@ -74,7 +72,7 @@ impl<'a> Objective<'a> {
                 }
             }
         });
-        Some(Self { patch, template, moments, lines, spacing, rows, cols })
+        Self { patch, template, moments, lines, spacing, rows, cols }
     }
 
     /// The score, and the gradient of its logarithm.

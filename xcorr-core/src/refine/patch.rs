@@ -1,80 +1,70 @@
-//! The pixels around a peak, in `f32`.
+//! The pixels around a peak: a template, and the image under it and under its eight neighbours.
 
-use xcorr_resources::Buffer;
-use xcorr_simd::SimdLevel;
+use xcorr_simd::{MOST_LANES, SimdLevel};
 
+use super::block::Block;
 use crate::backend::{Cell, Task};
 use crate::cpu::Cpu;
-use crate::image::{Centring, Input, Rect};
+use crate::image::Rect;
 
-/// The zeros before the first row.
-const LEAD: usize = 8;
-
-/// Rows of centred pixels in units of their input's deviation, with zeros between them so that vectors may overrun.
-pub(super) struct Block {
-    values: Buffer<f32>,
-    pub pitch: usize,
-}
-
-impl Block {
-    fn new(cpu: &Cpu, input: &Input<'_>, rect: Rect, centring: Centring) -> Self {
-        let pitch = (rect.cols + 4).next_multiple_of(8) + 8;
-        let mut values = cpu.buffers.take(LEAD + rect.rows * pitch);
-        values[..LEAD].fill(0.0);
-        input.read_f32(cpu.level, rect, centring, 1.0 / input.stats().variance.sqrt(), pitch, &mut values[LEAD..]);
-        Self { values, pitch }
-    }
-
-    /// `N` rows from `y` on.
-    #[inline(always)]
-    pub fn rows<const N: usize>(&self, y: usize) -> [&[f32]; N] {
-        let mut rows = [&self.values[..0]; N];
-        for (index, row) in rows.iter_mut().enumerate() {
-            *row = &self.values[LEAD + (y + index) * self.pitch..][..self.pitch];
-        }
-        rows
-    }
-
-    /// A row after two zeros.
-    #[inline(always)]
-    pub fn indented_row(&self, y: usize) -> &[f32] {
-        &self.values[LEAD - 2 + y * self.pitch..][..self.pitch]
-    }
-}
-
-/// The part of a template that stays inside the image when it moves by a pixel, and the image under it.
 pub(super) struct Patch {
+    /// Its padding is NaN if the patch has holes, and else 0.
     pub template: Block,
-    /// One pixel larger than `template` on every side.
+    /// One pixel larger than `template` on every side, with the same pitch. Its padding is 0.
     pub window: Block,
-    /// Of `template`.
-    pub shape: (usize, usize),
-    /// Whether it is the whole template.
-    pub is_whole: bool,
-    /// Whether a pixel on either side may be NaN.
+    /// Whether a pixel on either side is NaN.
     pub has_holes: bool,
     pub level: SimdLevel,
 }
 
 impl Patch {
-    /// `None` if no such part exists.
-    pub fn new(cpu: &Cpu, task: &Task<'_>, cell: Cell) -> Option<Self> {
-        let (image, template) = (task.image, task.templates[0]);
-        let placed = cell.window(template.shape());
-        let window =
-            Rect::new(placed.top - 1, placed.left - 1, placed.rows + 2, placed.cols + 2).intersect(image.rect());
-        if window.rows < 3 || window.cols < 3 || image.stats().variance == 0.0 {
+    /// The part of the template that stays on the image when it moves by a pixel, unless there is none.
+    pub fn inside(cpu: &Cpu, task: &Task<'_>, cell: Cell) -> Option<Self> {
+        let window = cell.window(task.template_shape()).grown((1, 1)).intersect(task.image.rect());
+        (window.rows >= 3 && window.cols >= 3).then(|| Self::under(cpu, task, cell, window))?
+    }
+
+    /// All of the template that enters the score of the cell, or of a neighbour.
+    pub fn scored(cpu: &Cpu, task: &Task<'_>, cell: Cell) -> Option<Self> {
+        let window = cell.window(task.template_shape()).grown((1, 1));
+        let on_image = window.intersect(task.image.rect().grown((2, 2)));
+        Self::under(cpu, task, cell, if task.counts_overlap_only() { on_image } else { window })
+    }
+
+    /// For a `window` that meets the image. `None` if the image is constant.
+    fn under(cpu: &Cpu, task: &Task<'_>, cell: Cell, window: Rect) -> Option<Self> {
+        let (image, template, on_image) = (task.image, task.templates[0], window.intersect(task.image.rect()));
+        if image.stats().variance == 0.0 {
             return None;
         }
-        let part =
-            Rect::new(window.top + 1 - placed.top, window.left + 1 - placed.left, window.rows - 2, window.cols - 2);
+        let inner = Rect::new(window.top + 1, window.left + 1, window.rows - 2, window.cols - 2);
+        let part = inner.relative_to(cell.window(template.shape()));
+        let centring = image.centring_near(on_image);
+        let outside = if task.counts_overlap_only() { f64::NAN } else { task.outside().minus(&centring) };
+        let has_holes = (on_image != window && outside.is_nan())
+            || image.count_valid(on_image) < on_image.area()
+            || template.count_valid(part) < part.area();
+
+        let pitch = (window.cols + 8).next_multiple_of(MOST_LANES);
+        let mut template = Block::read(cpu, template, part, template.stats().mean, 0.0, pitch);
+        if has_holes {
+            template.pad_with(f32::NAN);
+        }
         Some(Self {
-            template: Block::new(cpu, template, part, template.stats().mean),
-            window: Block::new(cpu, image, window, image.centring_near(window)),
-            shape: part.shape(),
-            is_whole: part == template.rect(),
-            has_holes: task.has_holes(),
+            template,
+            window: Block::read(cpu, image, window, centring, outside, pitch),
+            has_holes,
             level: cpu.level,
         })
+    }
+
+    /// Both sides [blurred](Block::blurred), with holes in the template wherever any of its nine windows has one.
+    pub fn blurred(&self, cpu: &Cpu, centre: f32) -> Self {
+        let (mut template, window) = (self.template.blurred(cpu, centre), self.window.blurred(cpu, centre));
+        if self.has_holes {
+            template.add_holes_of(cpu, &window.blurred(cpu, centre));
+            template.pad_with(f32::NAN);
+        }
+        Self { template, window, ..*self }
     }
 }

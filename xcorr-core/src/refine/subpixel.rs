@@ -1,13 +1,17 @@
 //! The shift of up to a pixel that maximizes the score against the interpolated image.
 
+use super::neighbourhood::{self, Neighbourhood};
 use super::objective::{Objective, Shift};
 use super::patch::Patch;
-use super::quality::Neighbourhood;
 use crate::cpu::Cpu;
 
 /// Minus the second derivatives of the score's logarithm: (down, mixed, right).
 type Curvature = [f64; 3];
 
+/// The blur's weights are 1, this and 1. More blur costs precision under noise, and less draws narrow peaks to whole pixels.
+const BLUR_CENTRE: f32 = 3.0;
+/// A neighbour counts with at least this share of the middle score, as noise may take it below 0.
+const LEAST_SHARE: f64 = 0.02;
 /// Above this score, the peak's exact shape matters more than noise.
 const NOISELESS: f64 = 0.975;
 const MOST_STEPS: usize = 12;
@@ -22,20 +26,34 @@ pub(super) fn parabola(scores: &Neighbourhood) -> Shift {
 
 /// `None` if too few pixels are left, or they are flat, or the blurred sides do not match at all.
 ///
-/// The spline damps noise most at half pixels, which adds a ripple to the score. That has no slope at whole and
-/// half pixels, so a Gaussian is fitted to the slopes there. Only a match with hardly any noise is climbed further.
+/// Any interpolation damps noise most at half pixels, which adds a ripple to the score. So a Gaussian is fitted to the
+/// scores at whole pixels, after a blur that gives a cusp or a narrow peak that shape. Only a match with hardly any noise
+/// is climbed further.
 pub(super) fn best_shift(cpu: &Cpu, patch: &Patch) -> Option<Shift> {
-    let mut objective = Objective::new(cpu, patch)?;
-    let (score, gradient) = objective.at([0.0; 2])?;
-    let nudge = gradient.map(|slope| 0.5f64.copysign(slope));
-    let (down, right) = (objective.at([nudge[0], 0.0])?.1, objective.at([0.0, nudge[1]])?.1);
-    let mixed = ((gradient[1] - down[1]) / nudge[0] + (gradient[0] - right[0]) / nudge[1]) / 2.0;
-    let curvature = made_concave([(gradient[0] - down[0]) / nudge[0], mixed, (gradient[1] - right[1]) / nudge[1]])?;
+    let (rows, cols) = patch.template.shape;
+    if rows.saturating_sub(2) * cols.saturating_sub(2) < 9 {
+        return None;
+    }
+    let is_usable = |spread: f64, squares: f64, count: f64| count >= 9.0 && spread > 1e-4 * squares;
+    let scores = neighbourhood::of_patch(&patch.blurred(cpu, BLUR_CENTRE), is_usable)?;
+    let score = Some(scores[1][1]).filter(|&score| score > 1e-3)?;
+    let (gradient, curvature) = fitted_gaussian(&scores)?;
 
     let mut shift = [0.0; 2];
     advance(&mut shift, gradient, curvature);
     let top = score * ((gradient[0] * shift[0] + gradient[1] * shift[1]) / 2.0).exp();
-    if top < NOISELESS { Some(shift) } else { climb(&mut objective, shift, curvature) }
+    if top < NOISELESS { Some(shift) } else { climb(&mut Objective::new(cpu, patch), shift, curvature) }
+}
+
+/// The gradient and the curvature of the scores' logarithm at the middle one, which is positive.
+fn fitted_gaussian(scores: &Neighbourhood) -> Option<(Shift, Curvature)> {
+    let log = |row: usize, col: usize| (scores[row][col] / scores[1][1]).max(LEAST_SHARE).ln();
+    let (down, across) = ([log(0, 1), log(2, 1)], [log(1, 0), log(1, 2)]);
+    let gradient = [down, across].map(|[before, after]| (after - before) / 2.0);
+    // The twist is that of the quarter in which the top lies.
+    let [row, col] = gradient.map(|slope| usize::from(slope > 0.0));
+    let twist = (down[row] + across[col] - log(2 * row, 2 * col)) * if row == col { 1.0 } else { -1.0 };
+    Some((gradient, made_concave([-down[0] - down[1], twist, -across[0] - across[1]])?))
 }
 
 /// Newton's method.
