@@ -166,7 +166,7 @@ impl<'a> Scorer<'a> {
     /// Likewise for pixels of any type.
     fn sums_of_any(&self, window: Rect, overlap: Rect) -> (Sums, Centring) {
         let overlap_only = self.task.counts_overlap_only();
-        let mut centres = [self.task.image.centring_near(overlap), self.task.templates[0].stats().mean];
+        let mut centres = [self.task.image.centring_within(overlap), self.task.templates[0].stats().mean];
         let mut sums = self.sums(window, overlap, centres);
         if sums.aa > 64.0 * sums.spread_a() || (overlap_only && sums.bb > 64.0 * sums.spread_b()) {
             // The first centres were too far off for the spreads to keep their digits.

@@ -14,7 +14,7 @@ use super::preprocess::{PixelKind, preprocess};
 use super::read::rows_of;
 use super::rect::Rect;
 use super::rows::Rows;
-use super::stats::{Stats, measure, typical_pixel};
+use super::stats::{Stats, first_valid_pixel, measure, typical_pixel};
 use crate::error::{Error, Result, Role};
 use crate::image::ImageView;
 use crate::options::Options;
@@ -116,10 +116,13 @@ impl<'a> Input<'a> {
         Ok(Self { is_masked, is_whole, ..Self::new(image, role, is_masked, level, threads)? })
     }
 
-    /// The same pixels and statistics as an array of their own, with no owner to go through on the way to a row.
-    pub(crate) fn borrowed(&self) -> Input<'_> {
-        let (image, extent) = (Image::borrowed(&self.image), Extent { whole: self.shape, held: self.rect() });
-        Input { image, extent, kept_spectrum: None, ..*self }
+    /// A rectangle as an array of its own, which keeps the statistics of all of this one.
+    ///
+    /// It has no owner to go through on the way to a row.
+    pub(crate) fn view(&self, rect: Rect) -> Input<'_> {
+        let ((rows, cols), shape) = (rect.ranges(), rect.shape());
+        let image = with_pixels!(self.pixels().part(rows, cols), array => array.into());
+        Input { image, shape, extent: Extent { whole: shape, held: Rect::of(shape) }, kept_spectrum: None, ..*self }
     }
 
     /// A rectangle as an array of its own, with its own statistics. `None` if all of it is masked.
@@ -182,6 +185,14 @@ impl<'a> Input<'a> {
     pub(crate) fn centring_near(&self, rect: Rect) -> Centring {
         let typical = with_rows!(self, rows => typical_pixel(rows, rect));
         if typical.is_nan() { self.stats.mean } else { self.stats.mean.at_pixel(typical) }
+    }
+
+    /// Likewise, but on a pixel of `rect` even if most are holes, so that no pixel beyond it changes a bit of a sum.
+    pub(crate) fn centring_within(&self, rect: Rect) -> Centring {
+        let pixel = with_rows!(self, rows => {
+            Some(typical_pixel(rows, rect)).filter(|pixel| !pixel.is_nan()).or_else(|| first_valid_pixel(rows, rect))
+        });
+        pixel.map_or(self.stats.mean, |pixel| self.stats.mean.at_pixel(pixel))
     }
 
     /// See [`ImageView::read`].

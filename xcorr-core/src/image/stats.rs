@@ -32,6 +32,11 @@ impl Stats {
         (self.variance * self.count as f64).sqrt()
     }
 
+    /// The power of two that brings the standard deviation between 1/2 and 1. Multiplying by it changes no digit.
+    pub(crate) fn gain(&self) -> f64 {
+        unit_for(self.variance.sqrt(), 1000) / 2.0
+    }
+
     /// Bounds the sum of squares of any `count` of the pixels about another centre.
     pub(crate) fn most_squares(&self, count: usize, centring: Centring) -> f64 {
         // They hold no more than the whole array does, plus what their centre being off the mean adds.
@@ -47,6 +52,15 @@ pub(crate) fn typical_pixel<P: Pixel>(rows: Rows<'_, P>, rect: Rect) -> f64 {
         rows.row(y)[x].into()
     });
     median_of_nine(samples)
+}
+
+/// The first pixel of `rect` that is no hole, in row-major order.
+pub(crate) fn first_valid_pixel<P: Pixel>(rows: Rows<'_, P>, rect: Rect) -> Option<f64> {
+    let ((ys, xs), is_valid) = (rect.ranges(), |pixel: &P| !pixel.as_f32().is_nan());
+    // A search that may stop early does not compile to vectors.
+    let has_valid = |row: &&[P]| row.iter().fold(false, |any, pixel| any | is_valid(pixel));
+    let row = ys.map(|y| &rows.row(y)[xs.clone()]).find(has_valid)?;
+    row.iter().copied().find(is_valid).map(Into::into)
 }
 
 /// The median in the order of [`f64::total_cmp`], without the branches that make a sort of so few values slow.
@@ -69,12 +83,12 @@ pub(crate) fn measure<P: Pixel>(
     threads: Threads,
 ) -> Result<Stats, (usize, usize)> {
     let (height, width) = rows.shape();
-    let all_pixels = || (0..height).flat_map(|y| rows.row(y)).map(|&pixel| pixel.into());
+    let all_pixels = || (0..height).flat_map(|y| rows.row(y)).map(|&pixel| Into::<f64>::into(pixel));
 
     // 1. Sum the deviations from a typical pixel, so that a large offset costs no digits.
     let mut pivot = typical_pixel(rows, Rect::of(rows.shape()));
     if holes && pivot.is_nan() {
-        pivot = all_pixels().find(|pixel: &f64| !pixel.is_nan()).unwrap_or(0.0);
+        pivot = first_valid_pixel(rows, Rect::of(rows.shape())).unwrap_or(0.0);
     }
     let moments_about = |centring| moments(rows, centring, holes, level, threads);
 

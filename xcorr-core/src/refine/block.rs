@@ -10,7 +10,7 @@ use crate::image::{Centring, Input, Rect};
 /// The padding before the first row.
 const LEAD: usize = MOST_LANES;
 
-/// Rows of centred pixels, in units of their input's deviation. Padding surrounds each row.
+/// Rows of centred pixels, times their input's [gain](crate::image::Stats::gain). Padding surrounds each row.
 pub(super) struct Block {
     values: Buffer<f32>,
     pub shape: (usize, usize),
@@ -32,7 +32,7 @@ impl Block {
         if inside != rect {
             block.values.fill(0.0);
         }
-        let (gain, place) = (1.0 / input.stats().variance.sqrt(), inside.relative_to(rect));
+        let (gain, place) = (input.stats().gain(), inside.relative_to(rect));
         let from_first_pixel = &mut block.values[LEAD + place.top as usize * pitch + place.left as usize..];
         input.read_f32(cpu.level, inside, centring, gain, pitch, from_first_pixel);
         for (rows, cols) in Rect::of(rect.shape()).without(place).map(Rect::ranges) {

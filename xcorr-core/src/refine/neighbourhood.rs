@@ -19,7 +19,7 @@ const RUN: usize = 64 * LANES;
 
 /// The scores as they are defined. Neighbours count whether or not they are in the region.
 pub(super) fn of_cell(patch: Option<&Patch>, task: &Task<'_>, scorer: &mut Scorer<'_>, cell: Cell) -> Neighbourhood {
-    // A patch has the deviations of its two inputs for units.
+    // In a patch, the deviation of each input is at most 1.
     let is_precise = |spread: f64, squares: f64, count: f64| spread > (squares / 16.0).max(2.0 * FLAT * FLAT * count);
     patch.filter(|_| task.options.eps.is_none()).and_then(|patch| of_patch(patch, is_precise)).unwrap_or_else(|| {
         [-1, 0, 1].map(|down| {

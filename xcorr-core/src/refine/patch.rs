@@ -39,7 +39,7 @@ impl Patch {
         }
         let inner = Rect::new(window.top + 1, window.left + 1, window.rows - 2, window.cols - 2);
         let part = inner.relative_to(cell.window(template.shape()));
-        let centring = image.centring_near(on_image);
+        let centring = image.centring_within(on_image);
         let outside = if task.counts_overlap_only() { f64::NAN } else { task.outside().minus(&centring) };
         let has_holes = (on_image != window && outside.is_nan())
             || image.count_valid(on_image) < on_image.area()

@@ -26,10 +26,3 @@ pub(crate) struct BlockSums<'a> {
     pub(super) first_placement: Rect,
     pub(super) surface: &'a mut ScoreSurface,
 }
-
-impl BlockSums<'_> {
-    /// Whether the block, or the area that it sweeps, has masked pixels.
-    pub fn has_holes(&self) -> bool {
-        self.overlap_sums.is_some()
-    }
-}

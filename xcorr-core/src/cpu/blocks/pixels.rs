@@ -26,7 +26,7 @@ pub(super) struct ScaledImage<'a> {
 impl<'a> ScaledImage<'a> {
     /// Centres on a pixel that is typical of `rect`, which touches the input. The input is not constant.
     pub fn new(input: &'a Input<'a>, rect: Rect) -> Self {
-        let gain = (-input.stats().variance.sqrt().log2().ceil()).exp2();
+        let gain = input.stats().gain();
         Self { input, centring: input.centring_near(rect.intersect(input.rect())), gain, exponent: 1 }
     }
 

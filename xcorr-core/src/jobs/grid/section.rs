@@ -69,7 +69,7 @@ pub(super) struct Excerpt<'a> {
 impl Excerpt<'_> {
     /// The same pixels as an array of their own, whose rows are quick to reach.
     pub fn borrowed(&self) -> Excerpt<'_> {
-        Excerpt { input: self.input.borrowed(), rect: self.rect }
+        Excerpt { input: self.input.view(self.input.rect()), rect: self.rect }
     }
 
     /// The part at `rect` of the whole image, with its own mean and variance. `None` if all of it is masked.

@@ -93,11 +93,14 @@ impl Job<'_> {
         let options = border_options.as_ref().unwrap_or(self.options);
 
         // A score depends on the image beyond its window only through the flat rule, and a block gets candidates only if
-        // no window is nearly flat. So the whole panel can stand for the search area, which saves measuring that. What is
-        // measured around a peak does depend on the area's edges and variance, and with holes the last bits of a score do.
+        // no window is nearly flat. So the whole panel can stand for the search area, which saves measuring that. The
+        // sub-pixel position depends on the area's edges, and the quality on its statistics too.
         let fixed = &excerpts.fixed;
-        let needs_area = options.subpixel || options.quality || sums.has_holes();
-        let area = if needs_area { Some(fixed.part(search.area, matcher.cpu)?) } else { None };
+        let area = match (options.quality, options.subpixel) {
+            (true, _) => Some(fixed.part(search.area, matcher.cpu)?),
+            (false, true) => Some(fixed.input.view(search.area.relative_to(fixed.rect))),
+            (false, false) => None,
+        };
         let (image, within) = area.as_ref().map_or((&fixed.input, fixed.rect), |area| (area, search.area));
 
         let templates = [&block];
