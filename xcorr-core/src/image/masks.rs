@@ -60,12 +60,12 @@ pub(crate) fn with_nan_where_masked(
         valid.fill(true);
         if let Some(mask) = mask {
             mask.read_row(level, y, 0, &mut line);
-            valid.iter_mut().zip(&line).for_each(|(valid, value)| *valid = value.abs() > 0.0);
+            vectorized!(level, _ => valid.iter_mut().zip(&line).for_each(|(valid, value)| *valid = value.abs() > 0.0));
         }
         if let Some(value) = mask_value {
             pixels.read_row(level, y, 0, &mut line);
             let is_masked = |pixel: f64| (pixel == value) | (pixel.is_nan() & value.is_nan());
-            valid.iter_mut().zip(&line).for_each(|(valid, &pixel)| *valid &= !is_masked(pixel));
+            vectorized!(level, _ => valid.iter_mut().zip(&line).for_each(|(valid, &pixel)| *valid &= !is_masked(pixel)));
         }
     }
     check_finite(pixels, Some(&valid), role, level)?;
@@ -106,10 +106,10 @@ fn with_holes<R: Real>(pixels: ImageView<'_>, valid: &Array2<bool>, level: SimdL
     for (y, values) in rows_of(&mut values) {
         pixels.read_row(level, y, 0, &mut line);
         let valid = valid.row(y).to_slice().expect("a new array is contiguous");
-        for ((value, &pixel), &valid) in values.iter_mut().zip(&line).zip(valid) {
+        vectorized!(level, _ => for ((value, &pixel), &valid) in values.iter_mut().zip(&line).zip(valid) {
             // Closing cannot make a number of a NaN.
             *value = R::narrow(if valid & pixel.is_finite() { pixel } else { f64::NAN });
-        }
+        });
     }
     values
 }
