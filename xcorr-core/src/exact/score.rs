@@ -30,6 +30,13 @@ pub(crate) struct Sums {
 }
 
 impl Sums {
+    /// Adds to each sum, in the order of the fields.
+    #[inline(always)]
+    pub fn add(&mut self, terms: [f64; 6]) {
+        let Self { count, a, aa, b, bb, ab } = self;
+        [count, a, aa, b, bb, ab].into_iter().zip(terms).for_each(|(sum, term)| *sum += term);
+    }
+
     pub fn spread_a(&self) -> f64 {
         (self.aa - self.a * self.a / self.count).max(0.0)
     }

@@ -26,15 +26,18 @@ impl Block {
         Self { values, shape, pitch }
     }
 
-    /// `rect` must meet the input, and has the value `outside` beyond it. The padding is 0.
+    /// What lies beyond the input has the value `outside`. The padding is 0.
     pub fn read(cpu: &Cpu, input: &Input<'_>, rect: Rect, centring: Centring, outside: f64, pitch: usize) -> Self {
         let (mut block, inside) = (Self::padded_with_zeros(cpu, rect.shape(), pitch), rect.intersect(input.rect()));
         if inside != rect {
             block.values.fill(0.0);
         }
-        let (gain, place) = (input.stats().gain(), inside.relative_to(rect));
+        let gain = input.stats().gain();
+        let place = if inside.area() > 0 { inside.relative_to(rect) } else { Rect::default() };
         let from_first_pixel = &mut block.values[LEAD + place.top as usize * pitch + place.left as usize..];
-        input.read_f32(cpu.level, inside, centring, gain, pitch, from_first_pixel);
+        if inside.area() > 0 {
+            input.read_f32(cpu.level, inside, centring, gain, pitch, from_first_pixel);
+        }
         for (rows, cols) in Rect::of(rect.shape()).without(place).map(Rect::ranges) {
             rows.for_each(|y| block.values[LEAD + y * pitch..][cols.clone()].fill((outside * gain) as f32));
         }

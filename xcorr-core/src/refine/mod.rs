@@ -10,28 +10,22 @@ mod patch;
 mod quality;
 mod subpixel;
 
-use self::patch::Patch;
+use self::patch::Surroundings;
 use crate::backend::{Cell, Task};
 use crate::cpu::{Cpu, is_left_out};
-use crate::exact::Scorer;
 use crate::peak::{Peak, Quality};
 
 /// Fills in what the options ask for. `task` has the one template that was found.
 pub(crate) fn refine(cpu: &Cpu, task: Task<'_>, cell: Cell, peak: &mut Peak, runner_up: Option<f64>) {
-    let (mut scorer, mut whole_patch) = (Scorer::new(task, cpu.level), None);
     if task.options.quality {
-        let patch = Patch::scored(cpu, &task, cell);
-        let (sharpness, ridge) = quality::curvatures(&neighbourhood::of_cell(patch.as_ref(), &task, &mut scorer, cell));
-        whole_patch = patch.filter(|_| task.image.rect().covers(cell.window(task.template_shape()).grown((1, 1))));
+        let (sharpness, ridge) = quality::curvatures(&neighbourhood::as_defined(cpu, &task, cell));
         let on_edge = is_on_edge(cpu, &task, cell);
         let overlap = task.overlap(0, cell) as f64 / task.templates[0].whole_count() as f64;
         peak.quality = Some(Quality { runner_up, sharpness, ridge, overlap, on_edge });
     }
     if task.options.subpixel {
-        let shift =
-            whole_patch.or_else(|| Patch::inside(cpu, &task, cell)).and_then(|patch| subpixel::best_shift(cpu, &patch));
-        let [down, right] =
-            shift.unwrap_or_else(|| subpixel::parabola(&neighbourhood::of_cell(None, &task, &mut scorer, cell)));
+        let shift = Surroundings::inside(cpu, &task, cell).and_then(subpixel::best_shift);
+        let [down, right] = shift.unwrap_or_else(|| subpixel::parabola(&neighbourhood::as_defined(cpu, &task, cell)));
         peak.subpixel = Some((peak.top as f64 + down, peak.left as f64 + right));
     }
 }

@@ -6,48 +6,61 @@ use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 use xcorr_simd::vectorized;
 
-use super::patch::Patch;
+use super::patch::{Patch, Surroundings};
 use crate::backend::{Cell, FLAT, Task};
+use crate::cpu::Cpu;
 use crate::exact::{Scorer, Sums};
 
 /// By row.
-pub(super) type Neighbourhood<T = f64> = [[T; 3]; 3];
+pub(super) type Neighbourhood = [[f64; 3]; 3];
 
 /// The vectors have this many lanes on every processor, so that the terms are added in one order.
 const LANES: usize = 16;
 const RUN: usize = 64 * LANES;
 
 /// The scores as they are defined. Neighbours count whether or not they are in the region.
-pub(super) fn of_cell(patch: Option<&Patch>, task: &Task<'_>, scorer: &mut Scorer<'_>, cell: Cell) -> Neighbourhood {
+pub(super) fn as_defined(cpu: &Cpu, task: &Task<'_>, cell: Cell) -> Neighbourhood {
     // In a patch, the deviation of each input is at most 1.
     let is_precise = |spread: f64, squares: f64, count: f64| spread > (squares / 16.0).max(2.0 * FLAT * FLAT * count);
-    patch.filter(|_| task.options.eps.is_none()).and_then(|patch| of_patch(patch, is_precise)).unwrap_or_else(|| {
+    let around = Surroundings::scored(cpu, task, cell).filter(|_| task.options.eps.is_none());
+    around.and_then(|around| of_patches(around.bands(0).map(|band| band.read()), is_precise)).unwrap_or_else(|| {
+        let mut scorer = Scorer::new(*task, cpu.level);
         [-1, 0, 1].map(|down| {
             [-1, 0, 1].map(|right| scorer.score(Cell { y: cell.y + down, x: cell.x + right }).unwrap_or(0.0))
         })
     })
 }
 
-/// The nine scores, if each side's spread, sum of squares and count pass a test at each of them.
-pub(super) fn of_patch(patch: &Patch, is_usable: impl Fn(f64, f64, f64) -> bool) -> Option<Neighbourhood> {
-    let sums = vectorized!(patch.level, simd => match patch.has_holes {
-        true => sums_with_holes(simd, patch),
-        false => sums_without_holes(simd, patch),
-    });
+/// The nine scores of some patches together, if each side's spread, sum of squares and count pass a test at all nine.
+pub(super) fn of_patches(
+    patches: impl Iterator<Item = Patch>,
+    is_usable: impl Fn(f64, f64, f64) -> bool,
+) -> Option<Neighbourhood> {
+    let mut totals = [Sums::default(); 9];
+    patches.for_each(|patch| add_sums(&patch, &mut totals));
+    // The windows share their sums, so the brightest one has cost all of them digits.
+    let most_squares = totals.iter().fold(0.0, |most, sums| sums.aa.max(most));
     let mut scores = [[0.0; 3]; 3];
-    for (score, sums) in scores.as_flattened_mut().iter_mut().zip(sums.as_flattened()) {
-        let (window, template) = (sums.spread_a(), sums.spread_b());
+    for (score, sums) in scores.as_flattened_mut().iter_mut().zip(totals) {
+        let (window, template, count) = (sums.spread_a(), sums.spread_b(), sums.count);
         *score = sums.covariation() / (window * template).sqrt();
-        if !(score.is_finite() && is_usable(window, sums.aa, sums.count) && is_usable(template, sums.bb, sums.count)) {
+        if !(score.is_finite() && is_usable(window, most_squares, count) && is_usable(template, sums.bb, count)) {
             return None;
         }
     }
     Some(scores)
 }
 
+fn add_sums(patch: &Patch, totals: &mut [Sums; 9]) {
+    vectorized!(patch.level, simd => match patch.has_holes {
+        true => add_sums_with_holes(simd, patch, totals),
+        false => add_sums_without_holes(simd, patch, totals),
+    });
+}
+
 /// Only the products differ much from shift to shift. Each window is the whole of the patch's but for some edges.
 #[inline(always)]
-fn sums_without_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch) -> Neighbourhood<Sums> {
+fn add_sums_without_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch, totals: &mut [Sums; 9]) {
     let ((rows, cols), pitch) = (template.shape, template.pitch);
     let mut products = [[0.0; 3]; 3];
     for start in (0..rows * pitch).step_by(RUN) {
@@ -71,7 +84,6 @@ fn sums_without_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch) 
 
     let [b, bb] = moments(simd, template.run(0, 0, rows * pitch));
     let between = moments(simd, window.run(2, 0, rows.saturating_sub(2) * pitch));
-    let mut sums = [[Sums::default(); 3]; 3];
     for down in 0..3 {
         let mut in_rows = between;
         for y in (down..down + rows).filter(|y| !(2..rows).contains(y)) {
@@ -87,12 +99,9 @@ fn sums_without_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch) 
         }
         for (right, [first, second]) in [[2, 3], [0, 3], [0, 1]].into_iter().enumerate() {
             let [a, aa] = [0, 1].map(|power| in_rows[power] - edges[first][power] - edges[second][power]);
-            // An edge that outweighs the window has cost it its digits.
-            let aa = if aa > in_rows[1] / 16.0 { aa } else { f64::NAN };
-            sums[down][right] = Sums { count: (rows * cols) as f64, a, aa, b, bb, ab: products[down][right] };
+            totals[3 * down + right].add([(rows * cols) as f64, a, aa, b, bb, products[down][right]]);
         }
     }
-    sums
 }
 
 /// The sum of whole vectors of values, and that of their squares.
@@ -111,9 +120,8 @@ fn moments<S: Simd>(simd: S, values: &[f32]) -> [f64; 2] {
 }
 
 #[inline(always)]
-fn sums_with_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch) -> Neighbourhood<Sums> {
+fn add_sums_with_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch, totals: &mut [Sums; 9]) {
     let (total_len, zero) = (template.shape.0 * template.pitch, f32x16::splat(simd, 0.0));
-    let mut totals = [[0.0; 6]; 9];
     for start in (0..total_len).step_by(RUN) {
         let (start, len) = (start as isize, RUN.min(total_len - start));
         for (shift, totals) in totals.iter_mut().enumerate() {
@@ -133,11 +141,11 @@ fn sums_with_holes<S: Simd>(simd: S, Patch { template, window, .. }: &Patch) -> 
                     a.mul_add(b, sums[5]),
                 ];
             }
-            for (total, sum) in totals.iter_mut().zip(sums) {
-                *total += f64::from(sum.reduce_sum());
+            let mut reduced = [0.0; 6];
+            for (reduced, sum) in reduced.iter_mut().zip(sums) {
+                *reduced = sum.reduce_sum().into();
             }
+            totals.add(reduced);
         }
     }
-    let sums = totals.map(|[count, a, aa, b, bb, ab]| Sums { count, a, aa, b, bb, ab });
-    [0, 3, 6].map(|first| [sums[first], sums[first + 1], sums[first + 2]])
 }

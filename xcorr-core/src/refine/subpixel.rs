@@ -2,8 +2,7 @@
 
 use super::neighbourhood::{self, Neighbourhood};
 use super::objective::{Objective, Shift};
-use super::patch::Patch;
-use crate::cpu::Cpu;
+use super::patch::Surroundings;
 
 /// Minus the second derivatives of the score's logarithm: (down, mixed, right).
 type Curvature = [f64; 3];
@@ -29,20 +28,22 @@ pub(super) fn parabola(scores: &Neighbourhood) -> Shift {
 /// Any interpolation damps noise most at half pixels, which adds a ripple to the score. So a Gaussian is fitted to the
 /// scores at whole pixels, after a blur that gives a cusp or a narrow peak that shape. Only a match with hardly any noise
 /// is climbed further.
-pub(super) fn best_shift(cpu: &Cpu, patch: &Patch) -> Option<Shift> {
-    let (rows, cols) = patch.template.shape;
+pub(super) fn best_shift(around: Surroundings<'_>) -> Option<Shift> {
+    let (cpu, (rows, cols)) = (around.cpu, around.shape());
     if rows.saturating_sub(2) * cols.saturating_sub(2) < 9 {
         return None;
     }
     let is_usable = |spread: f64, squares: f64, count: f64| count >= 9.0 && spread > 1e-4 * squares;
-    let scores = neighbourhood::of_patch(&patch.blurred(cpu, BLUR_CENTRE), is_usable)?;
+    // The blur takes a row from each end of a band.
+    let blurred = around.bands(2).map(|band| band.read().blurred(cpu, BLUR_CENTRE));
+    let scores = neighbourhood::of_patches(blurred, is_usable)?;
     let score = Some(scores[1][1]).filter(|&score| score > 1e-3)?;
     let (gradient, curvature) = fitted_gaussian(&scores)?;
 
     let mut shift = [0.0; 2];
     advance(&mut shift, gradient, curvature);
     let top = score * ((gradient[0] * shift[0] + gradient[1] * shift[1]) / 2.0).exp();
-    if top < NOISELESS { Some(shift) } else { climb(&mut Objective::new(cpu, patch), shift, curvature) }
+    if top < NOISELESS { Some(shift) } else { climb(&mut Objective::new(cpu, &around.read()), shift, curvature) }
 }
 
 /// The gradient and the curvature of the scores' logarithm at the middle one, which is positive.
