@@ -27,6 +27,8 @@ const AGREEMENT: [f64; 2] = [1.0, 0.03];
 /// this many bins, or this many times the median.
 const HARMLESS_BEND: f64 = 0.6;
 const USUAL_BENDS: f64 = 4.0;
+/// A fold runs on, and the fit rounds it off. So beside a block that bends too much, this share of the limit holds.
+const BESIDE_BEND: f64 = 0.7;
 /// A matrix suits a block within this many bins, which the usual warps of a section stay under.
 const SUITED: f64 = 4.0;
 
@@ -101,11 +103,14 @@ impl Round {
         let pairs = trusted(&rows)?;
         let (transform, tolerance) = fit(&pairs)?;
         let usual_bend = percentile(pairs.iter().map(|pair| bend(&transform, pair.0, side)), 50)?;
-        for row in &mut rows {
+        let (most_bend, cols) = ((USUAL_BENDS * usual_bend).max(HARMLESS_BEND * bin), grid.starts[1].len());
+        let bends: Vec<f64> = rows.iter().map(|row| bend(&transform, row.point.into(), side) / most_bend).collect();
+        for (index, row) in rows.iter_mut().enumerate() {
             let Some((from, to)) = row.pair() else { continue };
+            let is_beside_bend = around(index, cols, 1).any(|(other, _)| bends.get(other) > Some(&1.0));
             if distance(transform.apply(from), to) > tolerance {
                 row.reject(Status::Outlier, "it lies far from the smooth field through the other blocks");
-            } else if bend(&transform, from, side) > (USUAL_BENDS * usual_bend).max(HARMLESS_BEND * bin) {
+            } else if bends[index] > if is_beside_bend { BESIDE_BEND } else { 1.0 } {
                 row.reject(Status::Outlier, "the shift changes abruptly within it, as at a fold or a tear");
             }
         }
@@ -182,21 +187,28 @@ fn compare_with_neighbours(grid: &Grid<'_>, rows: &mut [Correspondence], peaks: 
     let left: Vec<Option<&Found>> = rows.iter().zip(peaks).map(|(row, found)| row.pair().and(*found)).collect();
     let shifts: Vec<_> = left.iter().map(|found| found.map(|found| found.shift.into())).collect();
     for (index, is_outlier) in grid_outliers(&shifts, cols).into_iter().enumerate() {
-        let (Some(own), own_row, own_col) = (left[index], index / cols, index % cols) else { continue };
+        let Some(own) = left[index] else { continue };
         let is_strong = chance.judge(&own.peak) == Evidence::Strong;
-        let confirms = |&(row, col): &(usize, usize)| {
+        let confirms = |&(other, steps): &(usize, usize)| {
             // Blocks that overlap share their accidents.
-            let steps = row.abs_diff(own_row).max(col.abs_diff(own_col));
-            let counts = col < cols && steps > 0 && (is_strong || steps * grid.step >= side);
-            let other = left.get(row * cols + col).copied().flatten().filter(|_| counts);
+            let other = left.get(other).copied().flatten().filter(|_| is_strong || steps * grid.step >= side);
             other.is_some_and(|other| distance(own.shift, other.shift) <= AGREEMENT[0] + AGREEMENT[1] * side as f64)
         };
-        let near = |place: usize| place.saturating_sub(2)..place + 3;
-        let around = near(own_row).flat_map(|row| near(own_col).map(move |col| (row, col)));
         if is_outlier {
             rows[index].reject(Status::Outlier, "its shift differs from those of its neighbours");
-        } else if around.filter(confirms).count() < FEWEST_NEIGHBOURS {
+        } else if around(index, cols, 2).filter(confirms).count() < FEWEST_NEIGHBOURS {
             rows[index].reject(Status::Weak, "too few of its neighbours confirm it");
         }
     }
+}
+
+/// The other blocks within `reach` rows and columns of one, each with its distance in steps. Some may lie below the grid.
+fn around(index: usize, cols: usize, reach: usize) -> impl Iterator<Item = (usize, usize)> {
+    let (own_row, own_col) = (index / cols, index % cols);
+    let near = move |place: usize| place.saturating_sub(reach)..=place + reach;
+    let places =
+        near(own_row).flat_map(move |row| near(own_col).filter(move |&col| col < cols).map(move |col| (row, col)));
+    let with_steps =
+        move |(row, col): (usize, usize)| (row * cols + col, row.abs_diff(own_row).max(col.abs_diff(own_col)));
+    places.map(with_steps).filter(|&(_, steps)| steps > 0)
 }
