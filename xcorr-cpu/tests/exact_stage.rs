@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 
 use xcorr_conformance::checks::seeded;
-use xcorr_conformance::scenes::{part, smooth};
+use xcorr_conformance::scenes::{AnyArray, part, smooth};
 use xcorr_conformance::{Case, Settings};
 use xcorr_core::backend::{Complex, Fft, FftBackend};
 use xcorr_core::ndarray::{Array2, s};
@@ -157,4 +157,47 @@ fn wrong_bounds_of_the_cpu_bring_one_warning_and_a_second_search() {
 
     let hopeless = Matcher::builder(FaultyBackend { in_both_precisions: true }).on_warning(|_| {}).build();
     assert!(matches!(hopeless.peak(&image, &template, &Options::new()), Err(Error::Undecided(_))));
+}
+
+#[test]
+fn noisy_narrow_particles_are_not_drawn_to_whole_pixels() {
+    let (matcher, mut rng, options) = (matcher(), seeded(81), Options::new().mode(Mode::Valid).subpixel(true));
+    let particles = Vec::from_iter((0..900).map(|_| [(); 2].map(|()| 150.0 * rng.f64())));
+    let mut frame = |side: usize, [top, left]: [f64; 2]| {
+        let mut pixels = Array2::from_shape_simple_fn((side, side), || 0.3 * rng.f64());
+        for (y, x) in particles.iter().map(|[y, x]| (y - top, x - left)) {
+            for (row, col) in
+                (0..25).map(|place| (y.round() + (place / 5 - 2) as f64, x.round() + (place % 5 - 2) as f64))
+            {
+                if let Some(pixel) = pixels.get_mut((row as usize, col as usize)).filter(|_| row.min(col) >= 0.0) {
+                    *pixel += (-((row - y).powi(2) + (col - x).powi(2)) / 0.45).exp();
+                }
+            }
+        }
+        pixels
+    };
+    let (image, mut towards_whole) = (frame(150, [0.0; 2]), 0.0);
+    for (down, right) in [(0.25, 0.25), (0.25, -0.25), (-0.25, 0.25), (-0.25, -0.25)] {
+        let template = frame(140, [5.0 + down, 5.0 + right]);
+        let (top, left) = matcher.peak(&image, &template, &options).unwrap().subpixel.unwrap();
+        towards_whole += ((5.0 + down - top) * down.signum() + (5.0 + right - left) * right.signum()) / 8.0;
+    }
+    assert!(towards_whole.abs() < 0.012, "{towards_whole}");
+}
+
+#[test]
+fn the_sharpness_of_a_large_masked_template_is_that_of_its_surface() {
+    let (matcher, mut rng) = (matcher(), seeded(82));
+    let scene = smooth(&mut rng, (420, 300), 2);
+    let (image, template) = (part(&scene, (0, 0), (380, 260)), part(&scene, (30, 20), (390, 200)));
+    // The holes leave some bands of rows whole.
+    let mask = Array2::from_shape_fn(template.dim(), |(y, x)| u8::from(y < 200 || (y + 2 * x) % 31 > 3));
+    let options = Options::new().near(30, 20).radius(1, 1).quality(true);
+    let (plain, masked): (AnyArray, AnyArray) = (Box::new(template.clone()), Box::new(Masked::new(template, mask)));
+    for (template, options) in [(&plain, options.clone().min_overlap(0.1)), (&masked, options)] {
+        let scores = matcher.surface(&image, template, &options).unwrap().scores.mapv(f64::from);
+        let expected = 2.0 * scores[(1, 1)] - (scores[(0, 1)] + scores[(2, 1)] + scores[(1, 0)] + scores[(1, 2)]) / 2.0;
+        let sharpness = matcher.peak(&image, template, &options).unwrap().quality.unwrap().sharpness;
+        assert!((sharpness - expected).abs() < 5e-6, "{sharpness} instead of {expected}");
+    }
 }
