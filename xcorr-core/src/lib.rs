@@ -33,6 +33,7 @@ pub use crate::peak::{Peak, Quality, Status, Surface};
 pub mod internal {
     pub use crate::cpu::{Probe, Resolution, Shortcut, Stage};
     pub use crate::image::{catmull_rom, filter_alone as filter, preprocess_alone as preprocess, preprocessing_margin};
+    pub use crate::jobs::grid::outliers::outliers_among;
     pub use crate::matcher::with_task;
 
     /// The mosaic's test against chance and its robust fit.

@@ -43,9 +43,8 @@ pub(super) struct Cache<T> {
 }
 
 impl<T> Cache<T> {
-    /// `uses` lists an id once for each time that it will be taken.
-    pub fn new(mut uses: Vec<usize>, allowance: usize, pixel_bytes: fn(&T) -> usize) -> Self {
-        uses.sort_unstable();
+    /// `uses` lists an id once for each time that it will be taken, and is sorted.
+    pub fn new(uses: &[usize], allowance: usize, pixel_bytes: fn(&T) -> usize) -> Self {
         let repeated = uses.chunk_by(|a, b| a == b).filter(|uses| uses.len() > 1);
         let slot = |uses_left| Mutex::new(Slot { uses_left, kept: None, in_use: Ok(Weak::new()) });
         let slots = repeated.map(|uses| (uses[0], slot(uses.len())));

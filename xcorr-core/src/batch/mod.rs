@@ -15,11 +15,12 @@ mod scheduler;
 mod supply;
 
 pub use self::cancel::Cancel;
+use self::group::Answer;
 pub(crate) use self::limiter::{Need, search_bytes};
 use self::loader::Loader;
-use self::queue::Queue;
+use self::queue::{Queue, sort};
 pub use self::scheduler::Progress;
-pub(crate) use self::scheduler::{Schedule, Worker};
+pub(crate) use self::scheduler::{Delivery, Schedule, Worker};
 use self::supply::Supply;
 use crate::error::{Error, Result, Role};
 use crate::image::Source;
@@ -105,20 +106,40 @@ impl<'a> Batch<'a> {
     ///
     /// `receive` runs on the calling thread. If the batch is cancelled, it still gets all that was finished.
     pub fn for_each(self, mut receive: impl FnMut(usize, Result<Peak>)) -> Result<()> {
-        self.deliver_to(&mut receive)
+        self.deliver_to(&|answers| answers, &mut |answers| {
+            answers.into_iter().for_each(|(index, answer)| receive(index, answer))
+        })
     }
 
-    fn deliver_to(mut self, receive: &mut dyn FnMut(usize, Result<Peak>)) -> Result<()> {
+    /// Like [`for_each`](Self::for_each), for pairs so small that one thread could not keep up with their answers.
+    ///
+    /// The workers call `pack` with a few answers at a time, to format them, say. `receive` gets what it returns.
+    pub fn for_each_packed<P: Send>(
+        self,
+        pack: impl Fn(Vec<(usize, Result<Peak>)>) -> P + Sync,
+        mut receive: impl FnMut(P),
+    ) -> Result<()> {
+        self.deliver_to(&pack, &mut receive)
+    }
+
+    fn deliver_to<P: Send>(
+        mut self,
+        pack: &(dyn Fn(Vec<Answer>) -> P + Sync),
+        receive: &mut dyn FnMut(P),
+    ) -> Result<()> {
         self.options.validate()?;
         let (matcher, total) = (self.matcher, self.pairs.len());
         if self.near.is_some_and(|near| near.len() != total || self.options.radius.is_none()) {
             return Err(Error::invalid("near", format!("given for each of the {total} pairs, together with a radius")));
         }
         let (cards, options) = (self.cards(), &self.options);
-        let queue = Queue::new(self.pairs, self.group, matcher.workers_with(cards).cpu_is_reserve);
+        let queue = Queue::new(matcher, self.pairs, self.group, matcher.workers_with(cards).cpu_is_reserve);
         let schedule = Schedule { matcher, cards, options, cancel: &self.cancel, units: queue.runs(), total };
         let cache_bytes = matcher.cpu.memory_limit.map_or(128 << 20, |limit| limit / 16);
-        let side = |source, role, uses| Supply::new(source, role, options, uses, cache_bytes);
+        let side = |source, role, mut uses: Vec<usize>| {
+            sort(matcher, &mut uses);
+            Supply::new(source, role, options, &uses, cache_bytes)
+        };
         let loader = Loader {
             images: side(&*self.images, Role::Image, (0..queue.runs()).map(|run| queue.image(run)).collect()),
             templates: side(&*self.templates, Role::Template, self.pairs.iter().map(|pair| pair.1).collect()),
@@ -128,12 +149,16 @@ impl<'a> Batch<'a> {
         };
 
         let (mut done, mut on_borders) = (0, 0);
-        let mut count_and_receive = |(index, answer): (usize, Result<Peak>)| {
-            done += 1;
-            on_borders += usize::from(answer.as_ref().is_ok_and(|peak| peak.on_bright_border));
-            receive(index, answer);
+        let is_on_border = |(_, answer): &&Answer| answer.as_ref().is_ok_and(|peak| peak.on_bright_border);
+        let delivery = Delivery {
+            pack: &|answers: Vec<Answer>| (answers.len(), answers.iter().filter(is_on_border).count(), pack(answers)),
+            receive: &mut |(count, on_border, parcel)| {
+                (done, on_borders) = (done + count, on_borders + on_border);
+                receive(parcel);
+            },
+            report: &mut *self.on_progress,
         };
-        let outcome = schedule.run(&|worker| loader.work(worker), &mut count_and_receive, &mut *self.on_progress);
+        let outcome = schedule.run(&|worker| loader.work(worker), delivery);
         matcher.warn_of_borders(on_borders, done, options);
         outcome
     }

@@ -1,5 +1,10 @@
 //! The order in which pairs are handed out.
 
+use rayon::slice::ParallelSliceMut;
+use xcorr_resources::LONG_SORT;
+
+use crate::matcher::Matcher;
+
 /// Enough templates to repay an image's transform; more would only unbalance the workers.
 const CPU_GROUP: usize = 32;
 /// On a card, a run also repays an upload.
@@ -14,21 +19,21 @@ pub(super) struct Queue<'a> {
 }
 
 impl<'a> Queue<'a> {
-    pub fn new(pairs: &'a [(usize, usize)], group: bool, on_cards: bool) -> Self {
-        let mut order: Vec<usize> = (0..pairs.len()).collect();
+    pub fn new(matcher: &Matcher, pairs: &'a [(usize, usize)], group: bool, on_cards: bool) -> Self {
+        let mut by_image: Vec<(usize, usize)> = pairs.iter().map(|pair| pair.0).zip(0..).collect();
         if group {
-            order.sort_by_key(|&index| pairs[index].0);
+            sort(matcher, &mut by_image);
         }
         let longest = if on_cards { CARD_GROUP } else { CPU_GROUP };
         let mut bounds = vec![0];
         let mut end = 0;
-        for group in order.chunk_by(|&a, &b| group && pairs[a].0 == pairs[b].0) {
+        for group in by_image.chunk_by(|a, b| group && a.0 == b.0) {
             for run in group.chunks(group.len().div_ceil(group.len().div_ceil(longest))) {
                 end += run.len();
                 bounds.push(end);
             }
         }
-        Self { pairs, order, bounds }
+        Self { pairs, order: by_image.iter().map(|&(_, index)| index).collect(), bounds }
     }
 
     pub fn runs(&self) -> usize {
@@ -43,5 +48,12 @@ impl<'a> Queue<'a> {
     /// The id of a run's image.
     pub fn image(&self, number: usize) -> usize {
         self.pairs[self.run(number)[0]].0
+    }
+}
+
+/// Sorts a long list on the matcher's threads, which would otherwise wait for it.
+pub(super) fn sort<T: Ord + Send>(matcher: &Matcher, values: &mut [T]) {
+    if values.len() < LONG_SORT || matcher.install(|| values.par_sort_unstable()).is_err() {
+        values.sort_unstable();
     }
 }

@@ -69,9 +69,24 @@ struct Shared<'a> {
     caller: Thread,
 }
 
-/// One worker's answers that the caller has yet to take, on cache lines of their own.
+/// What the caller has yet to take from one worker, on cache lines of its own.
 #[repr(align(128))]
-struct Outbox<T>(Mutex<Vec<T>>);
+struct Outbox<P>(Mutex<Parcels<P>>);
+
+struct Parcels<P> {
+    parcels: Vec<P>,
+    /// How many answers were packed into them.
+    answers: usize,
+}
+
+/// How answers reach the caller.
+pub(crate) struct Delivery<'a, T, P> {
+    /// Runs on the workers, and makes a parcel of some answers.
+    pub pack: &'a (dyn Fn(Vec<T>) -> P + Sync),
+    /// These two run on the calling thread.
+    pub receive: &'a mut dyn FnMut(P),
+    pub report: &'a mut dyn FnMut(Progress),
+}
 
 /// Runs a function when dropped, so that a panic on one side cannot leave the other waiting.
 struct OnExit<F: FnMut()>(F);
@@ -83,13 +98,9 @@ impl<F: FnMut()> Drop for OnExit<F> {
 }
 
 impl Schedule<'_> {
-    /// Has each worker call `work`, which takes units until it gets none. The other callbacks run on this thread.
-    pub fn run<T: Send>(
-        &self,
-        work: &(dyn Fn(&Worker<'_, T>) + Sync),
-        receive: &mut dyn FnMut(T),
-        report: &mut dyn FnMut(Progress),
-    ) -> Result<()> {
+    /// Has each worker call `work`, which takes units until it gets none.
+    pub fn run<T, P: Send>(&self, work: &(dyn Fn(&Worker<'_, T>) + Sync), delivery: Delivery<'_, T, P>) -> Result<()> {
+        let Delivery { pack, receive, report } = delivery;
         let workers = self.matcher.workers_with(self.cards);
         let outcome = self.matcher.pools.exclusive(workers.total(), |pool| {
             let threads = pool.current_num_threads();
@@ -105,16 +116,18 @@ impl Schedule<'_> {
                 caller: std::thread::current(),
             };
             let parallelism = Parallelism { threads: Threads(threads), idle_threads: threads / shared.active };
-            let outboxes: Vec<Outbox<T>> = (0..count).map(|_| Outbox(Mutex::default())).collect();
+            let outboxes =
+                Vec::from_iter((0..count).map(|_| Outbox(Mutex::new(Parcels { parcels: Vec::new(), answers: 0 }))));
             let all_have_threads = Barrier::new(count);
             pool.in_place_scope(|scope| {
                 scope.spawn_broadcast(|_, thread| {
                     let number = thread.index();
-                    let Some(Outbox(outbox)) = outboxes.get(number) else { return };
+                    let Some(outbox) = outboxes.get(number) else { return };
                     let cards = if number < workers.on_cards { self.cards } else { &[] };
                     let matcher = self.matcher.group_matcher(cards, self.options, number, parallelism);
                     all_have_threads.wait();
-                    Worker { matcher, shared: &shared, outbox }.run(work);
+                    let send = |answers: Vec<T>| shared.send(outbox, answers.len(), pack(answers));
+                    Worker { matcher, shared: &shared, send: &send }.run(work);
                 });
                 shared.receive_all(&outboxes, receive, report)
             })
@@ -124,22 +137,38 @@ impl Schedule<'_> {
 }
 
 impl Shared<'_> {
+    /// Leaves a parcel of so many answers for the caller, and waits if that is far behind.
+    fn send<P>(&self, Outbox(outbox): &Outbox<P>, answers: usize, parcel: P) {
+        let mut waiting = lock(outbox);
+        waiting.parcels.push(parcel);
+        waiting.answers += answers;
+        if waiting.answers >= ANSWERS_PER_WAKE {
+            drop(waiting);
+            self.caller.unpark();
+            wait_until(|| lock(outbox).answers < self.most_backlog_each || self.is_stopped());
+        }
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.schedule.cancel.is_cancelled() || self.has_panicked.load(Ordering::Relaxed)
+    }
+
     /// Hands over what has come, until the last worker is done.
-    fn receive_all<T>(
+    fn receive_all<P>(
         &self,
-        outboxes: &[Outbox<T>],
-        receive: &mut dyn FnMut(T),
+        outboxes: &[Outbox<P>],
+        receive: &mut dyn FnMut(P),
         report: &mut dyn FnMut(Progress),
     ) -> Result<()> {
         let _notice = OnExit(|| self.notice_panic());
-        let (mut answers, mut last_report) = (Vec::new(), Instant::now());
+        let (mut taken, mut last_report) = (Parcels { parcels: Vec::new(), answers: 0 }, Instant::now());
         let mut progress = Progress { done: 0, total: self.schedule.total };
         loop {
             let is_last = self.at_work.load(Ordering::Acquire) == 0;
             for Outbox(outbox) in outboxes {
-                std::mem::swap(&mut *lock(outbox), &mut answers);
-                progress.done += answers.len();
-                answers.drain(..).for_each(&mut *receive);
+                std::mem::swap(&mut *lock(outbox), &mut taken);
+                progress.done += std::mem::take(&mut taken.answers);
+                taken.parcels.drain(..).for_each(&mut *receive);
             }
             if is_last || last_report.elapsed() >= TICK {
                 report(progress);
@@ -161,7 +190,7 @@ impl Shared<'_> {
 pub(crate) struct Worker<'a, T> {
     pub matcher: GroupMatcher<'a>,
     shared: &'a Shared<'a>,
-    outbox: &'a Mutex<Vec<T>>,
+    send: &'a dyn Fn(Vec<T>),
 }
 
 impl<T> Worker<'_, T> {
@@ -205,7 +234,7 @@ impl<T> Worker<'_, T> {
 
     /// Whether the rest of the job should be left undone.
     pub fn is_stopped(&self) -> bool {
-        self.shared.schedule.cancel.is_cancelled() || self.shared.has_panicked.load(Ordering::Relaxed)
+        self.shared.is_stopped()
     }
 
     /// Waits for room under the memory limit. Without a limit, `bytes` is not called.
@@ -215,12 +244,9 @@ impl<T> Worker<'_, T> {
 
     /// Sends answers to the calling thread.
     pub fn put(&self, answers: impl IntoIterator<Item = T>) {
-        let mut outbox = lock(self.outbox);
-        outbox.extend(answers);
-        if outbox.len() >= ANSWERS_PER_WAKE {
-            drop(outbox);
-            self.shared.caller.unpark();
-            wait_until(|| lock(self.outbox).len() < self.shared.most_backlog_each || self.is_stopped());
+        let answers = Vec::from_iter(answers);
+        if !answers.is_empty() {
+            (self.send)(answers);
         }
     }
 }

@@ -24,9 +24,9 @@ pub(super) struct Supply<'a> {
 }
 
 impl<'a> Supply<'a> {
-    /// `uses` lists an id once for each time that it will be taken.
-    pub fn new(source: &'a dyn Source, role: Role, options: &'a Options, uses: Vec<usize>, cache_bytes: usize) -> Self {
-        let (whole, in_parts) = if options.radius.is_none() { (uses, Vec::new()) } else { (Vec::new(), uses) };
+    /// `uses` lists an id once for each time that it will be taken, and is sorted.
+    pub fn new(source: &'a dyn Source, role: Role, options: &'a Options, uses: &[usize], cache_bytes: usize) -> Self {
+        let (whole, in_parts) = if options.radius.is_none() { (uses, &[][..]) } else { (&[][..], uses) };
         let inputs = Cache::new(whole, cache_bytes, |input: &Input<'_>| input.pixels().bytes());
         let readers = Cache::new(in_parts, cache_bytes, PartReader::bytes);
         Self { source, role, options, inputs, readers, masks_seen: AtomicU8::new(0) }

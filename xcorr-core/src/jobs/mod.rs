@@ -2,7 +2,7 @@
 //!
 //! This folder may use all the others, and none of them uses it.
 
-mod grid;
+pub(crate) mod grid;
 pub(crate) mod mosaic;
 
 pub use self::grid::*;

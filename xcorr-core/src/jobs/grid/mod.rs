@@ -9,7 +9,7 @@
 mod block;
 mod job;
 mod layout;
-mod outliers;
+pub(crate) mod outliers;
 mod panel;
 mod search;
 mod section;
@@ -21,7 +21,7 @@ pub use self::layout::GridLayout;
 pub use self::outliers::grid_outliers;
 use self::search::Shifts;
 use self::section::Section;
-use crate::batch::{Cancel, Progress, Schedule, Worker};
+use crate::batch::{Cancel, Delivery, Progress, Schedule, Worker};
 use crate::error::{Error, Result, Role};
 use crate::image::{AsImage, Image, Source};
 use crate::matcher::Matcher;
@@ -160,10 +160,25 @@ impl<'a> Grid<'a> {
     ///
     /// `receive` runs on the calling thread. If the grid is cancelled, it still gets all that was finished.
     pub fn for_each(self, mut receive: impl FnMut(usize, Block)) -> Result<()> {
-        self.deliver_to(&mut |block| receive(block.index, block))
+        self.deliver_to(&|blocks| blocks, &mut |blocks| {
+            blocks.into_iter().for_each(|block| receive(block.index, block))
+        })
     }
 
-    fn deliver_to(mut self, receive: &mut dyn FnMut(Block)) -> Result<()> {
+    /// As [`Batch::for_each_packed`](crate::Batch::for_each_packed).
+    pub fn for_each_packed<P: Send>(
+        self,
+        pack: impl Fn(Vec<Block>) -> P + Sync,
+        mut receive: impl FnMut(P),
+    ) -> Result<()> {
+        self.deliver_to(&pack, &mut receive)
+    }
+
+    fn deliver_to<P: Send>(
+        mut self,
+        pack: &(dyn Fn(Vec<Block>) -> P + Sync),
+        receive: &mut dyn FnMut(P),
+    ) -> Result<()> {
         self.options.validate()?;
         let mut report = std::mem::replace(&mut self.on_progress, Box::new(|_| {}));
         let (job, Self { matcher, options, is_chosen, cancel, .. }) = (self.job()?, &self);
@@ -183,7 +198,8 @@ impl<'a> Grid<'a> {
                 job.match_blocks(job.layout.indices(&panels.get(number)).filter(|&index| is_chosen(index)), worker);
             }
         };
-        Schedule { matcher, cards, options, cancel, units: panels.count(), total }.run(&work, receive, &mut *report)
+        Schedule { matcher, cards, options, cancel, units: panels.count(), total }
+            .run(&work, Delivery { pack, receive, report: &mut *report })
     }
 
     fn job(&self) -> Result<Job<'_>> {

@@ -1,5 +1,7 @@
 //! The normalized median test of particle image velocimetry (Westerweel and Scarano, 2005).
 
+use std::ops::Range;
+
 /// Neighbours lie within this many rows and columns. With only one, a steady gradient such as a small rotation
 /// marks the corners, and two or three wrong blocks side by side hide each other.
 const NEIGHBOURHOOD_RADIUS: usize = 2;
@@ -25,22 +27,29 @@ const NOISE: f64 = 0.5;
 /// assert_eq!(xcorr_core::grid_outliers(&shifts, 3).iter().position(|&is_outlier| is_outlier), Some(4));
 /// ```
 pub fn grid_outliers(shifts: &[Option<(f64, f64)>], cols: usize) -> Vec<bool> {
+    outliers_among(shifts, cols, 0..shifts.len())
+}
+
+/// The marks of [`grid_outliers`] for some of the blocks.
+pub fn outliers_among(shifts: &[Option<(f64, f64)>], cols: usize, blocks: Range<usize>) -> Vec<bool> {
     let cols = cols.max(1);
     let as_written = |(dy, dx): (f64, f64)| [dy, dx].map(|shift| (shift * 1e4).round() / 1e4);
-    let mut around = Vec::new();
+    let reach = NEIGHBOURHOOD_RADIUS.saturating_mul(cols.saturating_add(1));
+    let first = blocks.start.saturating_sub(reach);
+    let near = &shifts[first..blocks.end.saturating_add(reach).min(shifts.len())];
+    let near: Vec<Option<[f64; 2]>> = near.iter().map(|shift| shift.map(as_written)).collect();
+
+    let mut around = [Vec::new(), Vec::new()];
     let mut is_outlier = |index: usize, shift: [f64; 2]| {
-        (0..2).any(|axis| {
-            let neighbours = neighbours(index, cols).filter_map(|other| *shifts.get(other)?);
-            around.clear();
-            around.extend(neighbours.map(|other| as_written(other)[axis]));
-            around.len() >= FEWEST_NEIGHBOURS && normalized_residual(shift[axis], &mut around) > THRESHOLD
-        })
+        around.iter_mut().for_each(Vec::clear);
+        for [dy, dx] in neighbours(index, cols).filter_map(|other| *near.get(other - first)?) {
+            around[0].push(dy);
+            around[1].push(dx);
+        }
+        let is_far = |(around, shift): (&mut Vec<f64>, f64)| normalized_residual(shift, around) > THRESHOLD;
+        around[0].len() >= FEWEST_NEIGHBOURS && around.iter_mut().zip(shift).any(is_far)
     };
-    shifts
-        .iter()
-        .enumerate()
-        .map(|(index, shift)| shift.is_some_and(|shift| is_outlier(index, as_written(shift))))
-        .collect()
+    blocks.map(|index| near[index - first].is_some_and(|shift| is_outlier(index, shift))).collect()
 }
 
 /// The indices around one. They may lie beyond the last row.
@@ -55,8 +64,13 @@ fn neighbours(index: usize, cols: usize) -> impl Iterator<Item = usize> {
         .filter(move |&other| other != index)
 }
 
-/// |shift - m| / (r + NOISE). It overwrites `around`.
+/// |shift - m| / (r + NOISE), or 0 if that is certainly under the threshold. It overwrites `around`.
 fn normalized_residual(shift: f64, around: &mut [f64]) -> f64 {
+    // Most blocks are near most of their neighbours, and so near the median, which takes far longer to find.
+    let near_count = around.iter().filter(|&other| (shift - other).abs() < 0.99 * THRESHOLD * NOISE).count();
+    if near_count > around.len() / 2 {
+        return 0.0;
+    }
     let expected = median(around);
     around.iter_mut().for_each(|other| *other = (*other - expected).abs());
     (shift - expected).abs() / (median(around) + NOISE)

@@ -69,7 +69,7 @@ impl Job<'_> {
                 answers.extend(block);
             }
             if answers.len() == BLOCKS_SENT_AT_ONCE {
-                worker.put(answers.drain(..));
+                worker.put(std::mem::replace(&mut answers, Vec::with_capacity(BLOCKS_SENT_AT_ONCE)));
             }
             if worker.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
