@@ -7,6 +7,7 @@ use xcorr_conformance::checks::seeded;
 use xcorr_conformance::scenes::mutated;
 use xcorr_core::ndarray::Array2;
 use xcorr_io::{Collection, Pairs, Pool, write_npy};
+use xcorr_resources::Crew;
 
 const NAMES: [&str; 4] = ["tile 0.npy", "Größe_1.NPY", "срез2.npy", "s9_a,b_0003.npy"];
 
@@ -24,7 +25,8 @@ fn read(source: &Path, bytes: &[u8]) -> Result<Vec<[usize; 2]>, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let [mut images, mut templates] = [(); 2].map(|()| Collection::open(source, Pool::default()).unwrap());
-    let pairs = Pairs::read(file.path(), &mut images, &mut templates).map_err(|error| error.to_string())?;
+    let pairs = Pairs::read(file.path(), &mut images, &mut templates, false, &Crew::new(3))
+        .map_err(|error| error.to_string())?;
     let index = |name: String| NAMES.iter().position(|known| name.ends_with(known)).unwrap_or(usize::MAX);
     Ok(pairs.places.iter().map(|pair| [index(images.describe(pair.0)), index(templates.describe(pair.1))]).collect())
 }
@@ -110,9 +112,11 @@ fn read_near(text: &str) -> Result<Option<Vec<(isize, isize)>>, String> {
     let (folder, file) = (folder(), tempfile::NamedTempFile::new().unwrap());
     std::fs::write(&file, text).unwrap();
     let [mut images, mut templates] = [(); 2].map(|()| Collection::open(folder.path(), Pool::default()).unwrap());
-    let unasked = Pairs::read(file.path(), &mut images, &mut templates).unwrap();
+    let unasked = Pairs::read(file.path(), &mut images, &mut templates, false, &Crew::new(3)).unwrap();
     assert_eq!((unasked.near, unasked.has_near_columns), (None, text.to_lowercase().contains("near")));
-    Ok(Pairs::read_with_near(file.path(), &mut images, &mut templates).map_err(|error| error.to_string())?.near)
+    Ok(Pairs::read(file.path(), &mut images, &mut templates, true, &Crew::new(3))
+        .map_err(|error| error.to_string())?
+        .near)
 }
 
 #[test]
@@ -153,4 +157,19 @@ fn mutated_pairs_files_never_panic() {
     let accepted =
         (0..4000).filter(|round| read(folder.path(), &mutated(&mut rng, &forms[round % forms.len()])).is_ok());
     assert!((1..4000).contains(&accepted.count()));
+}
+
+#[test]
+fn a_long_file_is_read_in_parts_that_keep_its_order_its_lines_and_its_decimal_mark() {
+    let (folder, count) = (folder(), 70_000);
+    let row = |pair: usize| format!("{};{};1,500;{pair}\r\n", NAMES[pair / 20_000], NAMES[pair % 3]);
+    let text = format!("image;template;near_top;near_left\r\n{}", String::from_iter((0..count).map(row)));
+    let pairs = read(folder.path(), text.as_bytes()).unwrap();
+    assert!(pairs.into_iter().eq((0..count).map(|pair| [pair / 20_000, pair % 3])));
+
+    // Only the last row shows that the comma is a decimal mark.
+    let near = read_near(&format!("{text}0;0;0,5;0")).unwrap().unwrap();
+    assert!(near[..count].iter().copied().eq((0..count as isize).map(|pair| (2, pair))));
+    let message = read(folder.path(), format!("{text}\n0;77;0;0\n{text}0;88;0;0").as_bytes()).unwrap_err();
+    assert!(message.contains(&format!("line {}:", count + 3)), "{message}");
 }

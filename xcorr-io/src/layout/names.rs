@@ -1,7 +1,7 @@
 //! From the names in a layout to files, and back.
 
-use std::cell::OnceCell;
 use std::path::{Component, Path, PathBuf};
+use std::sync::OnceLock;
 
 use crate::error::{Result, cause};
 use crate::folder::Folder;
@@ -11,7 +11,7 @@ use crate::formats::is_zarr;
 pub(super) struct TileFolder {
     root: PathBuf,
     /// It is only made if a name does not exist as it is spelled.
-    listing: OnceCell<Option<Folder>>,
+    listing: OnceLock<Option<Folder>>,
 }
 
 fn folder_of(file: &Path) -> &Path {
@@ -20,7 +20,7 @@ fn folder_of(file: &Path) -> &Path {
 
 impl TileFolder {
     pub fn of_layout(layout: &Path) -> Self {
-        Self { root: layout.parent().unwrap_or(Path::new("")).to_owned(), listing: OnceCell::new() }
+        Self { root: layout.parent().unwrap_or(Path::new("")).to_owned(), listing: OnceLock::new() }
     }
 
     /// The path that a name stands for, whether or not it exists.

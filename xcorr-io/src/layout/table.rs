@@ -4,13 +4,13 @@ use super::tile::{MOST_TILES, Tile, TileList, format_coordinate, part_number};
 use crate::error::{Result, cause, refuse};
 use crate::formats::has_image_extension;
 use crate::stacks::Part;
-use crate::table::{Header, Schema, Table, is_coordinate, plain_name};
+use crate::table::{FieldTest, Header, Schema, Table, is_coordinate, plain_name};
 
 const COLUMNS: [&str; 3] = ["file", "y", "x"];
 /// What [`naming`] gives to a coordinate in a unit of length, which cannot be used.
 const NOT_IN_PIXELS: u8 = 9;
 
-pub(super) fn parse(text: &str, is_file: &dyn Fn(&str) -> bool) -> Result<Vec<Tile>> {
+pub(super) fn parse(text: &str, is_file: FieldTest<'_>) -> Result<Vec<Tile>> {
     let is_value = |field: &str| is_coordinate(field) || has_image_extension(field) || is_file(field);
     let table = Table::new(text, Schema { columns: &COLUMNS, naming, is_value: &is_value, is_file })?;
     if table.has_more_rows_than(MOST_TILES) {

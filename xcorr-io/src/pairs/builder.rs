@@ -12,6 +12,10 @@ pub const MOST_PAIRS: usize = 50_000_000;
 
 pub(super) const SIDES: [&str; 2] = ["image", "template"];
 
+pub(super) fn too_many_pairs() -> String {
+    format!("there are more pairs than the limit of {MOST_PAIRS}")
+}
+
 pub(super) struct Builder<'a> {
     /// The images, then the templates.
     pub sides: [SideBuilder<'a>; 2],
@@ -28,9 +32,23 @@ impl<'a> Builder<'a> {
     /// Adds the next pair's image (side 0) or template (side 1).
     pub fn push(&mut self, side: usize, label: Label) -> Result<(), String> {
         if self.sides[side].side.column.rows.len() == MOST_PAIRS {
-            return Err(format!("there are more pairs than the limit of {MOST_PAIRS}"));
+            return Err(too_many_pairs());
         }
         self.sides[side].push(label).map_err(|cause| format!("{}: {cause}", SIDES[side]))
+    }
+
+    /// Adds the pairs of a later part of the file.
+    pub fn append(&mut self, later: Self) -> Result<(), String> {
+        if self.sides[0].side.column.rows.len() + later.sides[0].side.column.rows.len() > MOST_PAIRS {
+            return Err(too_many_pairs());
+        }
+        for (own, SideBuilder { side: Side { column, listed_places }, .. }) in self.sides.iter_mut().zip(later.sides) {
+            let labels = column.labels.into_iter().zip(listed_places);
+            let indices =
+                labels.map(|(label, place)| own.index_of(label, |_| Ok(place))).collect::<Result<Vec<_>, _>>()?;
+            own.side.column.rows.extend(column.rows.iter().map(|&index| indices[index as usize]));
+        }
+        Ok(())
     }
 
     fn listed_places(&self) -> impl Iterator<Item = &Option<usize>> {
@@ -57,35 +75,43 @@ pub(super) struct SideBuilder<'a> {
 
 impl SideBuilder<'_> {
     fn push(&mut self, label: Label) -> Result<(), String> {
-        let index = match self.indices.get(&label) {
-            Some(&index) => index,
-            None => {
-                let index = self.side.column.labels.len() as u32;
-                self.side.listed_places.push(self.find(&label)?);
-                self.side.column.labels.push(label.clone());
-                self.indices.insert(label, index);
-                index
-            }
-        };
+        let collection = self.collection;
+        let index = self.index_of(label, |label| find(collection, label))?;
         self.side.column.rows.push(index);
         Ok(())
     }
 
-    /// A label's place, or `None` for what could be a file's path but is not listed.
-    fn find(&self, label: &Label) -> Result<Option<usize>, String> {
-        match label {
-            Label::Id(id) => self.collection.find_number(*id).map(Some),
-            Label::Name(name) => match self.collection.find_name(name)? {
-                None if !could_be_path(name) => {
-                    Err(format!("{name:?} is neither an id nor a file in {}", self.collection.name().display()))
-                }
-                place => Ok(place),
-            },
+    /// A label's index in the column's labels. A new one is added, with the place that `find` gives.
+    fn index_of(
+        &mut self,
+        label: Label,
+        find: impl FnOnce(&Label) -> Result<Option<usize>, String>,
+    ) -> Result<u32, String> {
+        if let Some(&index) = self.indices.get(&label) {
+            return Ok(index);
         }
+        let index = self.side.column.labels.len() as u32;
+        self.side.listed_places.push(find(&label)?);
+        self.side.column.labels.push(label.clone());
+        self.indices.insert(label, index);
+        Ok(index)
     }
 
     pub fn finish(self) -> Side {
         self.side
+    }
+}
+
+/// A label's place, or `None` for what could be a file's path but is not listed.
+fn find(collection: &Collection, label: &Label) -> Result<Option<usize>, String> {
+    match label {
+        Label::Id(id) => collection.find_number(*id).map(Some),
+        Label::Name(name) => match collection.find_name(name)? {
+            None if !could_be_path(name) => {
+                Err(format!("{name:?} is neither an id nor a file in {}", collection.name().display()))
+            }
+            place => Ok(place),
+        },
     }
 }
 

@@ -44,6 +44,12 @@ impl Spellings {
             .map_err(|_| format!("{field} is not an id: ids are whole numbers from 0, with no thousands separator"))
     }
 
+    /// Adds those of a later part of the file.
+    pub fn append(&mut self, later: Self) {
+        self.has_plain |= later.has_plain;
+        self.first_ambiguous = self.first_ambiguous.take().or(later.first_ambiguous);
+    }
+
     pub fn check(self) -> Result<()> {
         match self.first_ambiguous {
             Some((line, field)) if self.has_plain => {

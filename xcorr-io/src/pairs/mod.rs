@@ -11,6 +11,8 @@ mod text;
 
 use std::path::Path;
 
+use xcorr_resources::Crew;
+
 use self::builder::Builder;
 pub use self::builder::MOST_PAIRS;
 pub use self::column::Column;
@@ -35,30 +37,24 @@ impl Pairs {
     /// Reads a pairs file, and finds each pair's images.
     ///
     /// An unknown id is an error here. A file name that the folder lacks is not: it fails only its own pairs.
-    pub fn read(path: &Path, images: &mut Collection, templates: &mut Collection) -> Result<Self, FileError> {
-        Self::read_columns(path, images, templates, false)
-    }
-
-    /// Like [`Self::read`], but also reads the columns `near_top` and `near_left`, which are rounded to whole pixels.
-    pub fn read_with_near(path: &Path, images: &mut Collection, templates: &mut Collection) -> Result<Self, FileError> {
-        Self::read_columns(path, images, templates, true)
-    }
-
-    fn read_columns(
+    ///
+    /// With `wants_near`, it also reads the columns `near_top` and `near_left`, which are rounded to whole pixels.
+    pub fn read(
         path: &Path,
         images: &mut Collection,
         templates: &mut Collection,
         wants_near: bool,
+        crew: &Crew,
     ) -> Result<Self, FileError> {
         let Builder { sides: [image_side, template_side], near, has_near_columns } =
-            parse(path, [images, templates], wants_near).map_err(|cause| cause.in_file(path))?;
+            parse(path, [images, templates], wants_near, crew).map_err(|cause| cause.in_file(path))?;
         let (image_side, template_side) = (image_side.finish(), template_side.finish());
         let places = image_side.places(images).zip(template_side.places(templates)).collect();
         Ok(Self { places, columns: [image_side.column, template_side.column], near, has_near_columns })
     }
 }
 
-fn parse<'a>(path: &Path, collections: [&'a Collection; 2], wants_near: bool) -> Result<Builder<'a>> {
+fn parse<'a>(path: &Path, collections: [&'a Collection; 2], wants_near: bool, crew: &Crew) -> Result<Builder<'a>> {
     let bytes = table::read_bytes(path)?;
     if bytes.is_empty() {
         refuse!("the file is empty; for no pairs, write just the header");
@@ -66,5 +62,5 @@ fn parse<'a>(path: &Path, collections: [&'a Collection; 2], wants_near: bool) ->
     if bytes.starts_with(formats::npy::MAGIC) {
         return npy::parse(&bytes, collections);
     }
-    table::parse_text(&bytes, |text| text::parse(text, collections, wants_near))
+    table::parse_text(&bytes, |text| text::parse(text, collections, wants_near, crew))
 }

@@ -1,30 +1,35 @@
 //! Pairs in a text table.
 
-use super::builder::{Builder, MOST_PAIRS, SIDES};
+use xcorr_resources::Crew;
+
+use super::builder::{Builder, MOST_PAIRS, SIDES, too_many_pairs};
 use super::column::Label;
 use super::ids::{self, Spellings};
 use crate::collection::Collection;
-use crate::error::{Result, refuse};
+use crate::error::{Result, cause, refuse};
 use crate::formats::has_image_extension;
 use crate::table::{Coordinates, Header, Schema, Table, plain_name};
 
 const NEAR: [&str; 2] = ["near_top", "near_left"];
 
-pub(super) fn parse<'a>(text: &str, collections: [&'a Collection; 2], wants_near: bool) -> Result<Builder<'a>> {
+pub(super) fn parse<'a>(
+    text: &str,
+    collections: [&'a Collection; 2],
+    wants_near: bool,
+    crew: &Crew,
+) -> Result<Builder<'a>> {
     let is_file = |name: &str| collections.iter().any(|collection| matches!(collection.find_name(name), Ok(Some(_))));
     let is_value = |field: &str| ids::looks_numeric(field) || has_image_extension(field) || is_file(field);
     let table = Table::new(text, Schema { columns: &SIDES, naming, is_value: &is_value, is_file: &is_file })?;
     if table.has_more_rows_than(MOST_PAIRS) {
-        refuse!("there are more pairs than the limit of {MOST_PAIRS}");
+        refuse!("{}", too_many_pairs());
     }
     let header = table.header.as_ref();
     let columns = header.map_or(Ok([0, 1]), side_columns)?;
     let near_columns = header.filter(|_| wants_near).map_or(Ok(None), near_columns)?;
 
-    let mut builder = Builder::new(collections);
-    let mut spellings = Spellings::default();
-    let mut near = Coordinates::default();
-    table.for_each_row(|row| {
+    let new = || (Builder::new(collections), Spellings::default(), Coordinates::default());
+    let parts = table.fold_parts(crew, new, |(builder, spellings, near), row| {
         let fields = [row.require(columns[0], SIDES[0])?, row.require(columns[1], SIDES[1])?];
         for (side, field) in fields.into_iter().enumerate() {
             let label = spellings.id(field, row.line)?.map_or_else(|| Label::Name(field.into()), Label::Id);
@@ -35,6 +40,13 @@ pub(super) fn parse<'a>(text: &str, collections: [&'a Collection; 2], wants_near
         }
         Ok(())
     })?;
+    let mut parts = parts.into_iter();
+    let (mut builder, mut spellings, mut near) = parts.next().unwrap_or_else(new);
+    for (later_pairs, later_spellings, later_near) in parts {
+        builder.append(later_pairs).map_err(|cause| cause!("{cause}"))?;
+        spellings.append(later_spellings);
+        near.append(later_near);
+    }
     spellings.check()?;
 
     let near = near.finish(table.has_comma_separators())?;

@@ -81,6 +81,15 @@ impl Coordinates {
         Ok(())
     }
 
+    /// Adds those of a later part of the file.
+    pub fn append(&mut self, later: Self) {
+        self.ambiguous.extend(later.ambiguous.iter().map(|&(index, value)| (self.values.len() + index, value)));
+        self.values.extend(later.values);
+        self.first_ambiguous = self.first_ambiguous.take().or(later.first_ambiguous);
+        self.is_proven = [0, 1].map(|mark| self.is_proven[mark] || later.is_proven[mark]);
+        self.has_whole_number |= later.has_whole_number;
+    }
+
     /// The values, in the order in which they were added. `has_comma_separators` speaks for a decimal point.
     pub fn finish(mut self, has_comma_separators: bool) -> Result<Vec<f64>> {
         let Some((line, field)) = self.first_ambiguous else { return Ok(self.values) };

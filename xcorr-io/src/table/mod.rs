@@ -12,14 +12,19 @@ mod schema;
 
 use std::borrow::Cow;
 
+use xcorr_resources::Crew;
+
 pub(crate) use self::coordinates::{Coordinates, is_coordinate};
 pub(crate) use self::encoding::{NamesFiles, parse_text, read_bytes};
 pub(crate) use self::fields::is_blank;
 pub(crate) use self::header::Header;
 pub(crate) use self::records::lines;
 use self::records::{Record, Records};
-pub(crate) use self::schema::{Schema, is_spreadsheet_error, plain_name};
+pub(crate) use self::schema::{FieldTest, Schema, is_spreadsheet_error, plain_name};
 use crate::error::{Result, cause};
+
+/// Less text is not worth a thread of its own.
+const LEAST_PART_BYTES: usize = 256 << 10;
 
 pub(crate) struct Table<'a> {
     text: &'a str,
@@ -57,8 +62,42 @@ impl<'a> Table<'a> {
     }
 
     /// Calls `visit` for each row, and stops at the first error, to which it adds the line.
-    pub fn for_each_row(&self, mut visit: impl FnMut(&Row<'a>) -> Result<(), String>) -> Result<()> {
-        for record in Records::new(self.text, self.separator, self.schema.is_file) {
+    pub fn for_each_row(&self, visit: impl FnMut(&Row<'a>) -> Result<(), String>) -> Result<()> {
+        self.for_each_row_in(self.text, 0, visit)
+    }
+
+    /// Likewise on several threads. The rows of each part of the table go into a `new` value, and those come in order.
+    pub fn fold_parts<T: Send>(
+        &self,
+        crew: &Crew,
+        new: impl Fn() -> T + Sync,
+        add: impl Fn(&mut T, &Row<'a>) -> Result<(), String> + Sync,
+    ) -> Result<Vec<T>> {
+        // With quotes, a line may be the middle of a row.
+        let least_len = if self.text.contains('"') { usize::MAX } else { LEAST_PART_BYTES };
+        let (mut parts, mut rest, len) = (Vec::new(), self.text, least_len.max(self.text.len() / crew.threads()));
+        while let Some(beyond) = rest.bytes().skip(len).position(|byte| byte == b'\n') {
+            let part;
+            (part, rest) = rest.split_at(len + beyond + 1);
+            parts.push(part);
+        }
+        let line_counts = crew.map(parts.len(), &|index| records::count_line_breaks(parts[index]));
+        parts.push(rest);
+        let fold = |index: usize| {
+            let mut folded = new();
+            self.for_each_row_in(parts[index], line_counts[..index].iter().sum(), |row| add(&mut folded, row))?;
+            Ok(folded)
+        };
+        crew.map(parts.len(), &fold).into_iter().collect()
+    }
+
+    fn for_each_row_in(
+        &self,
+        part: &'a str,
+        lines_before: usize,
+        mut visit: impl FnMut(&Row<'a>) -> Result<(), String>,
+    ) -> Result<()> {
+        for record in Records::new(part, self.separator, self.schema.is_file).after(lines_before) {
             let Record { line, text, fields, is_comment } = record;
             if line < self.first_line || is_comment {
                 continue;

@@ -51,6 +51,13 @@ pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     })
 }
 
+/// How many lines end in a text.
+pub(super) fn count_line_breaks(text: &str) -> usize {
+    let mut cursor = Cursor { rest: text, line: 0 };
+    cursor.advance(text.len());
+    cursor.line
+}
+
 /// The text of a comment line, without its mark.
 pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start_matches(is_blank);
@@ -79,6 +86,12 @@ pub(super) struct Records<'a> {
 impl<'a> Records<'a> {
     pub fn new(text: &'a str, separator: char, is_file: FieldTest<'a>) -> Self {
         Self { cursor: Cursor { rest: text, line: 1 }, splitter: Splitter::new(separator), is_file }
+    }
+
+    /// For a text that follows so many lines.
+    pub fn after(mut self, lines: usize) -> Self {
+        self.cursor.line += lines;
+        self
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a kind of table looks like, which is how its header is told from its rows.
 
 /// A test of one field.
-pub(crate) type FieldTest<'a> = &'a dyn Fn(&str) -> bool;
+pub(crate) type FieldTest<'a> = &'a (dyn Fn(&str) -> bool + Sync);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Schema<'a> {
