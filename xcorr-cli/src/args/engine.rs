@@ -3,6 +3,7 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use xcorr::{Backend, Matcher, Setup};
+use xcorr_resources::Crew;
 
 use super::values::parse_size;
 use crate::console::warn;
@@ -56,6 +57,11 @@ impl EngineArgs {
     /// 0 leaves the number to the library.
     pub fn workers(&self) -> usize {
         self.workers.map_or(0, usize::from)
+    }
+
+    /// The threads for reading a job's list and for finishing its results.
+    pub fn crew(&self) -> Crew {
+        Crew::new(self.workers())
     }
 
     /// Memory for decoded files. Under a limit, nothing large is kept for reuse.

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
-use xcorr::{Error, GridLayout};
+use xcorr::{Block, Error, GridLayout};
 
-use super::long_job::LongJob;
+use super::long_job::{LongJob, Sheet};
 use super::{Outcome, outliers};
 use crate::args::GridArgs;
 use crate::console::tell;
@@ -43,7 +43,7 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
     let layout = grid.layout().map_err(|error| anyhow!(explain(&error)))?;
     let (rows, results, is_due) = open_results(args, destination, layout, shapes)?;
 
-    let job = LongJob::new("block", rows, results, !args.display.no_progress);
+    let job = LongJob::new("block", results.with_crew(args.engine.crew()), !args.display.no_progress);
     let warnings = FileWarnings::default();
     let grid = grid.only(|index| is_due[index]).cancel_with(&job.cancel).on_progress(|progress| {
         warnings.show_new(&files.sides);
@@ -53,10 +53,19 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
         let due_count = is_due.iter().filter(|&&is_due| is_due).count();
         tell(format_args!("{due_count} of {} blocks on {}", layout.count(), grid.describe()));
     }
-    let run = grid.for_each(|index, block| {
-        let answer = block.peak.as_ref().map_err(explain);
-        job.record(Subject::Block { index, block: &block }, answer.as_ref().copied().map_err(String::as_str));
-    });
+    let write_sheet = |blocks: Vec<Block>| {
+        let mut sheet = Sheet::default();
+        for block in &blocks {
+            let answer = block.peak.as_ref().map_err(explain);
+            sheet.add(
+                &rows,
+                Subject::Block { index: block.index, block },
+                answer.as_ref().copied().map_err(String::as_str),
+            );
+        }
+        sheet
+    };
+    let run = grid.for_each_packed(write_sheet, |sheet| job.record(sheet));
     warnings.show_new(&files.sides);
 
     job.finish(run, explain, |mut results| {
@@ -65,7 +74,7 @@ pub fn run(args: &GridArgs) -> Result<Outcome> {
         }
         let Some(path) = &args.display.plot else { return results.finish(true) };
         let mut field = ShiftField::new(layout, args.near);
-        results.for_each(|block| field.add(block.index, finding_of(block)))?;
+        results.map_items(|block| (block.index, finding_of(block)), |(index, finding)| field.add(index, finding))?;
         results.finish(true)?;
         field.draw(path, args.paths(), moving, shapes[1], args.step())
     })

@@ -10,11 +10,10 @@ use crate::console::{Interruption, ProgressBar, tell};
 use crate::output::Results;
 use crate::table::{Rows, Subject};
 
-/// The library calls back in two ways, both on this thread: with answers for `record`, and with progress for `tick`.
+/// The library calls back in two ways, both on this thread: with sheets for `record`, and with progress for `tick`.
 pub struct LongJob {
     /// "pair" or "block".
     unit: &'static str,
-    rows: Rows,
     bar: ProgressBar,
     interruption: Interruption,
     pub cancel: Cancel,
@@ -23,8 +22,26 @@ pub struct LongJob {
 
 struct State {
     results: Results,
-    text: Vec<u8>,
     failures: Failures,
+}
+
+/// The rows of some items, as a worker has written them.
+#[derive(Default)]
+pub struct Sheet {
+    text: Vec<u8>,
+    /// Each item, and where its rows end.
+    ends: Vec<(usize, usize)>,
+    failures: Failures,
+}
+
+impl Sheet {
+    pub fn add(&mut self, rows: &Rows, subject: Subject<'_>, answer: Result<&Peak, &str>) {
+        rows.write(subject, answer, &mut self.text);
+        self.ends.push((subject.index(), self.text.len()));
+        if let Err(message) = answer {
+            self.failures.add(subject.index(), message);
+        }
+    }
 }
 
 /// The items whose rows are errors.
@@ -37,10 +54,12 @@ pub struct Failures {
 
 impl Failures {
     pub fn add(&mut self, index: usize, message: &str) {
-        self.count += 1;
-        if self.first.as_ref().is_none_or(|(first, _)| index < *first) {
-            self.first = Some((index, message.to_owned()));
-        }
+        self.merge(Self { count: 1, first: Some((index, message.to_owned())) });
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.count += other.count;
+        self.first = self.first.take().into_iter().chain(other.first).min();
     }
 
     /// Tells the user of them, if there are any.
@@ -52,25 +71,22 @@ impl Failures {
 }
 
 impl LongJob {
-    pub fn new(unit: &'static str, rows: Rows, results: Results, shows_progress: bool) -> Self {
+    pub fn new(unit: &'static str, results: Results, shows_progress: bool) -> Self {
         Self {
             unit,
-            rows,
             bar: ProgressBar::new(shows_progress, unit),
             interruption: Interruption::watch(),
             cancel: Cancel::new(),
-            state: RefCell::new(State { results, text: Vec::new(), failures: Failures::default() }),
+            state: RefCell::new(State { results, failures: Failures::default() }),
         }
     }
 
-    pub fn record(&self, subject: Subject<'_>, answer: Result<&Peak, &str>) {
-        let State { results, text, failures } = &mut *self.state.borrow_mut();
-        text.clear();
-        self.rows.write(subject, answer, text);
-        results.put(subject.index(), text);
-        if let Err(message) = answer {
-            failures.add(subject.index(), message);
+    pub fn record(&self, sheet: Sheet) {
+        let (State { results, failures }, mut start) = (&mut *self.state.borrow_mut(), 0);
+        for (item, end) in sheet.ends {
+            results.put(item, &sheet.text[std::mem::replace(&mut start, end)..end]);
         }
+        failures.merge(sheet.failures);
     }
 
     pub fn tick(&self, progress: Progress) {
@@ -90,7 +106,7 @@ impl LongJob {
         complete: impl FnOnce(Results) -> Result<()>,
     ) -> Result<Outcome> {
         drop(self.bar);
-        let State { results, failures, .. } = self.state.into_inner();
+        let State { results, failures } = self.state.into_inner();
         match run {
             Ok(()) => {
                 complete(results)?;

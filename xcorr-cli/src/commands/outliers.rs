@@ -3,7 +3,8 @@
 //! A single run, a resumed one and a merge therefore all judge the same numbers.
 
 use anyhow::Result;
-use xcorr::grid_outliers;
+use xcorr::internal::outliers_among;
+use xcorr_resources::Crew;
 
 use crate::output::{Results, StoredItem};
 
@@ -11,11 +12,13 @@ use crate::output::{Results, StoredItem};
 const NEIGHBOUR_ROWS: usize = 2;
 /// How many rows of blocks are judged at a time, which bounds the memory.
 const BAND_ROWS: usize = 64;
+/// How many blocks one thread judges at a time.
+const BLOCKS_PER_PART: usize = 1 << 10;
 
 /// Sets the status `outlier` in results that hold every block of a grid with `cols` blocks in a row.
 pub fn mark(results: &mut Results, cols: usize) -> Result<()> {
-    let mut test = BandedTest::new(cols);
-    results.for_each(|block| test.push(shift_of(block).filter(|_| is_judged(block))))?;
+    let mut test = BandedTest::new(cols, results.crew());
+    results.map_items(|block| shift_of(block).filter(|_| is_judged(block)), |shift| test.push(shift))?;
     let is_outlier = test.finish();
     results.revise(|block| {
         if is_judged(block) {
@@ -39,7 +42,7 @@ fn is_judged(block: &StoredItem<'_>) -> bool {
     matches!(block.text("status"), "ok" | "outlier")
 }
 
-/// [`grid_outliers`] for shifts that come one by one, in row-major order.
+/// [`xcorr::grid_outliers`] for shifts that come one by one, in row-major order.
 struct BandedTest {
     cols: usize,
     /// The rows that are still to be judged, after the neighbours above them.
@@ -47,11 +50,12 @@ struct BandedTest {
     /// The index of the band's first block.
     band_start: usize,
     is_outlier: Vec<bool>,
+    crew: Crew,
 }
 
 impl BandedTest {
-    fn new(cols: usize) -> Self {
-        Self { cols, band: Vec::new(), band_start: 0, is_outlier: Vec::new() }
+    fn new(cols: usize, crew: Crew) -> Self {
+        Self { cols, band: Vec::new(), band_start: 0, is_outlier: Vec::new(), crew }
     }
 
     fn push(&mut self, shift: Option<(f64, f64)>) {
@@ -65,8 +69,12 @@ impl BandedTest {
     }
 
     fn judge_up_to(&mut self, end_in_band: usize) {
-        let first_unjudged = self.is_outlier.len() - self.band_start;
-        self.is_outlier.extend(&grid_outliers(&self.band, self.cols)[first_unjudged..end_in_band]);
+        let firsts = Vec::from_iter((self.is_outlier.len() - self.band_start..end_in_band).step_by(BLOCKS_PER_PART));
+        let judge = |part: usize| {
+            outliers_among(&self.band, self.cols, firsts[part]..end_in_band.min(firsts[part] + BLOCKS_PER_PART))
+        };
+        let verdicts = self.crew.map(firsts.len(), &judge);
+        self.is_outlier.extend(verdicts.concat());
     }
 
     fn finish(mut self) -> Vec<bool> {
@@ -88,9 +96,9 @@ mod tests {
             // Heavy tails put many blocks near the threshold, where a missing neighbour would show.
             let mut shift = || (rng.f64() > 0.1).then(|| (1.0 / (rng.f64() + 0.02), rng.f64()));
             let shifts: Vec<_> = (0..rows * cols).map(|_| shift()).collect();
-            let mut test = BandedTest::new(cols);
+            let mut test = BandedTest::new(cols, Crew::new(2));
             shifts.iter().for_each(|&shift| test.push(shift));
-            let expected = grid_outliers(&shifts, cols);
+            let expected = xcorr::grid_outliers(&shifts, cols);
             assert!(rows == 1 || expected.contains(&true));
             assert_eq!(test.finish(), expected);
         }

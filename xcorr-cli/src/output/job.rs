@@ -1,11 +1,12 @@
 //! The job file, which says what a result file was made from. docs/long-jobs.md gives its format.
 
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use xcorr_io::{Pairs, Replacement};
+use xcorr_resources::Crew;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::locked_file::{LockedFile, cannot_write};
@@ -55,22 +56,27 @@ pub struct GridJob {
 impl Job {
     pub const SUFFIX: &str = ".job";
 
-    pub fn of_pairs(pairs: &Pairs, options: Record, shard: Option<Shard>, sources: [&Path; 2]) -> Self {
-        let label = |side: usize, pair| pairs.columns[side].label(pair);
-        let lines = (0..pairs.places.len()).map(|pair| format!("{}\t{}", label(0, pair), label(1, pair)));
-        let near_line = |(top, left): &(isize, isize)| format!("{top}\t{left}");
+    pub fn of_pairs(pairs: &Pairs, options: Record, shard: Option<Shard>, sources: [&Path; 2], crew: &Crew) -> Self {
+        let ([images, templates], count) = (&pairs.columns, pairs.places.len());
+        let items_hash =
+            hash_of_lines(count, crew, &|pair, out| write!(out, "{}\t{}", images.label(pair), templates.label(pair)));
+        let hash_of_near = |near: &Vec<(isize, isize)>| {
+            hash_of_lines(count, crew, &|pair, out| write!(out, "{}\t{}", near[pair].0, near[pair].1))
+        };
         Self {
-            near_hash: pairs.near.as_ref().map(|near| hash_of_lines(near.iter().map(near_line))),
-            ..Self::new(pairs.places.len(), hash_of_lines(lines), options, shard, sources)
+            near_hash: pairs.near.as_ref().map(hash_of_near),
+            ..Self::new(count, items_hash, options, shard, sources)
         }
     }
 
     /// `images` are the paths and shapes of the fixed and the moving image.
     pub fn of_grid(grid: GridJob, images: [(&Path, (usize, usize)); 2], options: Record, shard: Option<Shard>) -> Self {
-        let lines = images
-            .map(|(path, (rows, cols))| format!("{}\t{rows}\t{cols}", path.file_name().unwrap_or_default().display()));
+        let items_hash = hash_of_lines(images.len(), &Crew::new(1), &|side, out| {
+            let (path, (rows, cols)) = images[side];
+            write!(out, "{}\t{rows}\t{cols}", path.file_name().unwrap_or_default().display())
+        });
         let sources = images.map(|(path, _)| path);
-        Self { grid: Some(grid), ..Self::new(grid.rows * grid.cols, hash_of_lines(lines), options, shard, sources) }
+        Self { grid: Some(grid), ..Self::new(grid.rows * grid.cols, items_hash, options, shard, sources) }
     }
 
     fn new(item_count: usize, items_hash: String, options: Record, shard: Option<Shard>, sources: [&Path; 2]) -> Self {
@@ -182,11 +188,23 @@ impl Job {
 }
 
 /// XXH3-128, in hexadecimal, of the lines with a newline after each.
-fn hash_of_lines(lines: impl IntoIterator<Item = String>) -> String {
+fn hash_of_lines(
+    count: usize,
+    crew: &Crew,
+    write_line: &(dyn Fn(usize, &mut Vec<u8>) -> io::Result<()> + Sync),
+) -> String {
+    const LINES_PER_PART: usize = 1 << 12;
+    let text_from = |first: usize| {
+        let mut text = Vec::new();
+        for line in first..count.min(first + LINES_PER_PART) {
+            write_line(line, &mut text).expect("writing to memory does not fail");
+            text.push(b'\n');
+        }
+        text
+    };
     let mut hasher = Xxh3::new();
-    for line in lines {
-        hasher.update(line.as_bytes());
-        hasher.update(b"\n");
+    for firsts in Vec::from_iter((0..count).step_by(LINES_PER_PART)).chunks(4 * crew.threads()) {
+        crew.map(firsts.len(), &|part| text_from(firsts[part])).iter().for_each(|text| hasher.update(text));
     }
     format!("{:032x}", hasher.digest128())
 }

@@ -1,10 +1,11 @@
 //! The results of a long job, on their way to the destination.
 
-use std::io::{self, BufWriter, Write};
+use std::io::BufRead;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use xcorr_io::sync;
+use xcorr_resources::Crew;
 
 use super::destination::Destination;
 use super::job::Job;
@@ -27,6 +28,8 @@ pub struct Results {
     route: Route,
     /// After a failure nothing more is written, so that half a row can only be the last.
     write_failure: Option<anyhow::Error>,
+    /// Puts the rows in order, and reads them again.
+    crew: Crew,
 }
 
 enum Route {
@@ -84,7 +87,16 @@ impl Results {
     }
 
     fn new(destination: Destination, table: &Table, job: Option<Job>, route: Route) -> Self {
-        Self { destination, table: table.clone(), job, route, write_failure: None }
+        Self { destination, table: table.clone(), job, route, write_failure: None, crew: Crew::new(0) }
+    }
+
+    /// Replaces the crew that has a thread for each core.
+    pub fn with_crew(self, crew: Crew) -> Self {
+        Self { crew, ..self }
+    }
+
+    pub fn crew(&self) -> Crew {
+        self.crew.clone()
     }
 
     pub fn can_be_resumed(&self) -> bool {
@@ -138,32 +150,43 @@ impl Results {
         self.write_failure.take().map_or_else(|| self.write_out(Duration::ZERO), Err)
     }
 
-    /// Visits the items in their order, once all have been put. They must be in a CSV file, or held back.
-    pub fn for_each(&mut self, mut visit: impl FnMut(&mut StoredItem<'_>)) -> Result<()> {
-        self.write_rest()?;
-        let (Route::Journal { log, .. } | Route::HeldBack(log) | Route::Revised(log)) = &mut self.route else {
-            unreachable!("rows that were streamed cannot be read again");
-        };
-        StoredRows::new(log.read_in_order()?, None)?.for_each(|mut item| {
-            visit(&mut item);
+    /// Hands `take` what `map` makes of each item, in their order, once all have been put.
+    pub fn map_items<T: Send>(
+        &mut self,
+        map: impl Fn(&StoredItem<'_>) -> T + Sync,
+        mut take: impl FnMut(T),
+    ) -> Result<()> {
+        let (crew, log) = (self.crew(), self.finished_log()?);
+        let add = |mapped: &mut Vec<T>, item: StoredItem<'_>| mapped.push(map(&item));
+        fold_stretches(log, &crew, add, |mapped| {
+            mapped.into_iter().for_each(&mut take);
             Ok(())
         })
     }
 
-    /// Likewise, but `finish` will write the items as `change` leaves them.
-    pub fn revise(&mut self, mut change: impl FnMut(&mut StoredItem<'_>)) -> Result<()> {
-        let csv = self.table.as_csv();
-        let (mut revised, mut text, mut stored) = (RowLog::temporary(csv.header()), Vec::new(), Ok(()));
-        self.for_each(|item| {
-            change(item);
-            text.clear();
-            item.write(&csv, &mut text);
-            revised.put(item.index, &text);
-            if stored.is_ok() {
-                stored = revised.flush_if_large();
-            }
+    /// The rows must be in a CSV file, or held back.
+    fn finished_log(&mut self) -> Result<&mut RowLog> {
+        self.write_rest()?;
+        match &mut self.route {
+            Route::Journal { log, .. } | Route::HeldBack(log) | Route::Revised(log) => Ok(log),
+            Route::Stream(_) => unreachable!("rows that were streamed cannot be read again"),
+        }
+    }
+
+    /// Once all items have been put, makes `finish` write them as `change` leaves them.
+    pub fn revise(&mut self, change: impl Fn(&mut StoredItem<'_>) + Sync) -> Result<()> {
+        let (crew, csv) = (self.crew(), self.table.as_csv());
+        let (mut revised, mut stretches) = (RowLog::temporary(csv.header()), 0);
+        let add = |text: &mut Vec<u8>, mut item: StoredItem<'_>| {
+            change(&mut item);
+            item.write(&csv, text);
+        };
+        fold_stretches(self.finished_log()?, &crew, add, |text| {
+            // The stretches come in order, so each can stand for all its items.
+            revised.put(stretches, &text);
+            stretches += 1;
+            revised.flush_if_large().context(CANNOT_HOLD_BACK)
         })?;
-        stored.context(CANNOT_HOLD_BACK)?;
         self.route =
             if matches!(self.route, Route::HeldBack(_)) { Route::HeldBack(revised) } else { Route::Revised(revised) };
         Ok(())
@@ -179,24 +202,26 @@ impl Results {
     /// Writes the rest, and leaves the rows in the order of their items.
     pub fn finish(mut self, is_complete: bool) -> Result<()> {
         self.write_rest()?;
-        let Self { mut destination, table, job, route, .. } = self;
+        let Self { mut destination, table, job, route, crew, .. } = self;
         match (route, destination.csv_file()) {
             (Route::Stream(stream), _) => stream.finish()?,
             (Route::Journal { log, .. }, _) if log.is_in_order() => {}
-            (Route::Journal { mut log, .. } | Route::Revised(mut log), Some(file)) => rewrite(file, &mut log)?,
+            (Route::Journal { mut log, .. } | Route::Revised(mut log), Some(file)) => rewrite(file, &mut log, &crew)?,
             (Route::HeldBack(mut log), Some(file)) => {
                 Job::remove(file.path());
-                rewrite(file, &mut log)?;
+                rewrite(file, &mut log, &crew)?;
             }
             (Route::Journal { mut log, .. } | Route::HeldBack(mut log) | Route::Revised(mut log), None) => {
                 let mut stream = destination.open_stream(&table)?;
-                let mut text = Vec::new();
-                StoredRows::new(log.read_in_order()?, None)?.for_each(|item| {
-                    text.clear();
-                    item.write(&table, &mut text);
-                    stream.append(&text);
-                    stream.flush_if_large()
-                })?;
+                fold_stretches(
+                    &mut log,
+                    &crew,
+                    |text: &mut Vec<u8>, item| item.write(&table, text),
+                    |text| {
+                        stream.append(&text);
+                        stream.flush_if_large()
+                    },
+                )?;
                 stream.finish()?;
             }
         }
@@ -208,15 +233,30 @@ impl Results {
     }
 }
 
+/// Has the crew `add` the items of each stretch of a log to a new value, and hands those to `take` in order.
+fn fold_stretches<T: Default + Send>(
+    log: &mut RowLog,
+    crew: &Crew,
+    add: impl Fn(&mut T, StoredItem<'_>) + Sync,
+    take: impl FnMut(T) -> Result<()>,
+) -> Result<()> {
+    let fold = |text: &mut dyn BufRead| {
+        let mut folded = T::default();
+        StoredRows::new(text, None)?.for_each(|item| {
+            add(&mut folded, item);
+            Ok(())
+        })?;
+        Ok(folded)
+    };
+    log.map_stretches(crew, fold, take)
+}
+
 /// Replaces the file by the log's rows in their order.
-fn rewrite(file: &mut LockedFile, log: &mut RowLog) -> Result<()> {
-    let mut write = || {
+fn rewrite(file: &mut LockedFile, log: &mut RowLog, crew: &Crew) -> Result<()> {
+    let mut write = || -> Result<()> {
         let replacement = file.start_replacement()?;
-        let mut out = BufWriter::new(replacement.file());
-        io::copy(&mut log.read_in_order()?, &mut out)?;
-        out.flush()?;
-        drop(out);
-        file.replace_with(replacement)
+        log.write_in_order(crew, replacement.file())?;
+        Ok(file.replace_with(replacement)?)
     };
     write().with_context(|| cannot_write(file.path()))
 }

@@ -5,9 +5,12 @@
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
+use anyhow::Result;
+use xcorr_resources::Crew;
+
 /// How much text is put in order at a time.
 const CHUNK_BYTES: usize = 16 << 20;
-/// A run ends at this size, so that a chunk holds many.
+/// A run ends at this size, so that a chunk holds many. It is also about what one thread reads at a time.
 const RUN_BYTES: usize = 64 << 10;
 
 /// A result file, or a temporary one.
@@ -26,7 +29,7 @@ pub(super) struct RowLog {
     storage: Box<dyn Storage>,
     stored_len: u64,
     unwritten: Vec<u8>,
-    header_len: usize,
+    header: Vec<u8>,
     runs: Vec<Run>,
     is_in_order: bool,
 }
@@ -37,8 +40,8 @@ impl RowLog {
         Self {
             storage: Box::new(storage),
             stored_len: 0,
-            header_len: header.len(),
-            unwritten: header,
+            unwritten: header.clone(),
+            header,
             runs: Vec::new(),
             is_in_order: true,
         }
@@ -83,57 +86,61 @@ impl RowLog {
         self.is_in_order
     }
 
-    /// Reads the header, and then the rows in the order of their items. Nothing may be put afterwards.
-    pub fn read_in_order(&mut self) -> io::Result<impl BufRead> {
-        self.flush()?;
-        self.runs.sort_unstable_by_key(|run| run.items.start);
-        let mut header = vec![0; self.header_len];
-        self.storage.rewind()?;
-        self.storage.read_exact(&mut header)?;
-        let chunk = io::Cursor::new(header);
-        Ok(BufReader::with_capacity(RUN_BYTES, InOrder { storage: &mut *self.storage, runs: &self.runs, chunk }))
+    /// Writes the header, and then the rows in the order of their items. Nothing may be put afterwards.
+    pub fn write_in_order(&mut self, crew: &Crew, mut out: impl Write) -> Result<()> {
+        out.write_all(&self.header)?;
+        self.for_each_chunk(crew, |text, _| Ok(out.write_all(text)?))
     }
-}
 
-struct InOrder<'a> {
-    storage: &'a mut dyn Storage,
-    /// The sorted runs that follow `chunk`.
-    runs: &'a [Run],
-    chunk: io::Cursor<Vec<u8>>,
-}
+    /// Has the crew `map` stretches of whole items, each behind the header, and hands the results to `take` in order.
+    pub fn map_stretches<T: Send>(
+        &mut self,
+        crew: &Crew,
+        map: impl Fn(&mut dyn BufRead) -> Result<T> + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let header = self.header.clone();
+        self.for_each_chunk(crew, |text, runs| {
+            let (mut stretches, mut start, mut end) = (Vec::new(), 0, 0);
+            for run in runs {
+                end += run.len;
+                if end - start >= RUN_BYTES || end == text.len() {
+                    stretches.push(&text[std::mem::replace(&mut start, end)..end]);
+                }
+            }
+            let mapped = crew.map(stretches.len(), &|index| map(&mut header.chain(stretches[index])));
+            mapped.into_iter().try_for_each(|mapped| take(mapped?))
+        })
+    }
 
-impl InOrder<'_> {
-    /// Gathers the next runs in one forward pass over the file, as a seek for each would be slow on a shared disk.
-    fn read_chunk(&mut self) -> io::Result<()> {
-        let (mut places, mut len) = (Vec::new(), 0);
-        while len < CHUNK_BYTES
-            && let Some(run) = self.runs.split_off_first()
-        {
-            places.push((run.offset, len..len + run.len));
-            len += run.len;
-        }
-        places.sort_unstable_by_key(|(offset, _)| *offset);
-
-        self.chunk.set_position(0);
-        let text = self.chunk.get_mut();
-        text.resize(len, 0);
-        self.storage.rewind()?;
-        let (mut reader, mut position) = (BufReader::with_capacity(RUN_BYTES, &mut *self.storage), 0);
-        for (offset, place) in places {
-            reader.seek_relative((offset - position) as i64)?;
-            position = offset + place.len() as u64;
-            reader.read_exact(&mut text[place])?;
+    /// Visits all rows in the order of their items, a chunk at a time: its text, and the runs that make it up.
+    fn for_each_chunk(&mut self, crew: &Crew, mut visit: impl FnMut(&[u8], &[Run]) -> Result<()>) -> Result<()> {
+        self.flush()?;
+        crew.sort_by_key(&mut self.runs, |run| run.items.start as u64);
+        let (mut later, mut places, mut text) = (&self.runs[..], Vec::new(), Vec::new());
+        while !later.is_empty() {
+            let mut len = 0;
+            places.clear();
+            for run in later {
+                places.push((run.offset, len..len + run.len));
+                len += run.len;
+                if len >= CHUNK_BYTES {
+                    break;
+                }
+            }
+            // One forward pass over the file, as a seek for each run would be slow on a shared disk.
+            crew.sort_by_key(&mut places, |(offset, _)| *offset);
+            text.resize(len, 0);
+            self.storage.rewind()?;
+            let (mut reader, mut position) = (BufReader::with_capacity(RUN_BYTES, &mut *self.storage), 0);
+            for (offset, place) in &places {
+                reader.seek_relative((offset - position) as i64)?;
+                position = offset + place.len() as u64;
+                reader.read_exact(&mut text[place.clone()])?;
+            }
+            visit(&text, later.split_off(..places.len()).expect("they were counted"))?;
         }
         Ok(())
-    }
-}
-
-impl Read for InOrder<'_> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.chunk.fill_buf()?.is_empty() {
-            self.read_chunk()?;
-        }
-        self.chunk.read(out)
     }
 }
 
@@ -157,7 +164,15 @@ mod tests {
             log.flush_if_large().unwrap();
         }
         assert!(!log.is_in_order() && log.runs.len() < count / 10);
-        let lines = log.read_in_order().unwrap().lines().map(|line| line.unwrap() + "\n");
-        assert!(lines.eq(std::iter::once("header\n".to_owned()).chain((0..count).map(row))));
+        let (crew, expected) = (Crew::new(3), String::from_iter((0..count).map(row)));
+        let (mut whole, mut stretches) = (Vec::new(), String::new());
+        log.write_in_order(&crew, &mut whole).unwrap();
+        let without_header = |text: String| {
+            assert!(text.ends_with('\n') && text.len() < 3 * RUN_BYTES);
+            stretches += text.strip_prefix("header\n").unwrap();
+            Ok(())
+        };
+        log.map_stretches(&crew, |text| Ok(io::read_to_string(text)?), without_header).unwrap();
+        assert!(whole == format!("header\n{expected}").as_bytes() && stretches == expected);
     }
 }
