@@ -51,15 +51,28 @@ impl Pairing<'_> {
         let all = Rect::of(self.patches.shape);
         // Where the template lies wholly on an image without holes, its own sums are the same at every position.
         let inner = self.patches.within(self.task.inner_cells());
-        if self.task.image.has_holes() || 2 * inner.area() < all.area() {
-            self.bound_rectangle(cpu, all, false, &mut maxima, &mut estimates);
-        } else {
-            self.bound_rectangle(cpu, inner, true, &mut maxima, &mut estimates);
-            all.without(inner).for_each(|rim| self.bound_rectangle(cpu, rim, false, &mut maxima, &mut estimates));
-        }
+        let inner = if self.task.image.has_holes() || 2 * inner.area() < all.area() { Rect::default() } else { inner };
+        let parts = Vec::from_iter(all.without(inner).map(|rim| (rim, false)).chain([(inner, true)]));
+        let threads = self.task.parallelism.threads.for_pixels(all.area());
+        let band_rows = all.rows.div_ceil(threads.0);
+        let mut bands =
+            Vec::from_iter(maxima.chunks_mut(band_rows * all.cols).zip(estimates.chunks_mut(band_rows * all.cols)));
+        threads.units(&mut bands, 1, &|numbers, bands| {
+            for (number, (maxima, estimates)) in numbers.zip(bands) {
+                let band = Rect::new((number * band_rows) as isize, 0, band_rows, all.cols).intersect(all);
+                for &(part, lies_on_image) in &parts {
+                    let part = part.intersect(band);
+                    if part.area() > 0 {
+                        let rest = (part.top - band.top) as usize * all.cols..;
+                        self.bound_rectangle(cpu, part, lies_on_image, &mut maxima[rest.clone()], &mut estimates[rest]);
+                    }
+                }
+            }
+        });
         Bounds { upper: maxima, estimates }
     }
 
+    /// `maxima` and `estimates` start with the rectangle's first row.
     fn bound_rectangle(
         &self,
         cpu: &Cpu,
@@ -99,7 +112,7 @@ impl Pairing<'_> {
                 on_template.read_outer_moments(&mut scratch, &mut template);
             }
 
-            let first = y as usize * self.patches.shape.1 + patches.left as usize;
+            let first = (y - patches.top) as usize * self.patches.shape.1 + patches.left as usize;
             upper[..patches.cols].copy_from_slice(&maxima[first..][..patches.cols]);
             vectorized!(cpu.level, _ => self.slack(&image, &template, slack));
             if overlap_only {
