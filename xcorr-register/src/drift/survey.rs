@@ -94,7 +94,7 @@ impl Survey<'_, '_, '_> {
             new.evidence == Evidence::Strong && (has_grown || (were_pattern && new.length() > least))
         };
         let is_freed =
-            |pairing| masked.most_beside(trial, pairing, was_pulled) && !masked.is_compact_beside(trial, pairing);
+            |pairing| masked.most_beside(trial, pairing, was_pulled) && masked.is_widely_preferred_to(trial, pairing);
         if Pairing::ALL.into_iter().any(is_freed) {
             *trial = masked;
             trial.method.two_motions = Some(TwoMotions::FollowsMoving);

@@ -14,6 +14,8 @@ use crate::job::Job;
 
 /// A match is compact if it is spread less than this share as widely as another.
 const COMPACT: f64 = 0.3;
+/// One small object touches fewer of a frame's 4 x 4 cells than this.
+const MANY_CELLS: f64 = 3.5;
 /// A picture is stripes if it scores this share of a match when it is moved along them by each of these bins.
 const STRIPES: (f64, [f64; 2]) = (0.93, [11.0, 23.0]);
 
@@ -93,14 +95,25 @@ impl Trial {
     /// How widely what matches is spread over the frame: the pairs' median [`least_variance`].
     fn spread(&self, pairing: Pairing) -> f64 {
         let spread = |(pair, offset): (Option<[&Detail; 2]>, &Option<Offset>)| {
-            let [first, second] = pair?;
-            let products = first.moved([0.0; 2]) * second.moved(offset.as_ref()?.shift);
-            let cells = products.exact_chunks((products.nrows() / 4, products.ncols() / 4));
-            let weights = Vec::from_iter(cells.into_iter().map(|cell| f64::from(cell.sum())));
-            Some(least_variance(&weights.try_into().ok()?))
+            Some(least_variance(&products_by_cell(pair?, offset.as_ref()?)?))
         };
         let pairs = pairing.among(&self.details).into_iter().zip(&self.offsets[pairing as usize]);
         percentile(pairs.filter_map(spread), 50).unwrap_or(0.0)
+    }
+
+    /// Whether many parts of the frame match better at the shifts of this trial than at those of another.
+    ///
+    /// With a gain g in each of 4 x 4 cells, (Σg)² / Σg² of them have a share in it.
+    pub fn is_widely_preferred_to(&self, other: &Self, pairing: Pairing) -> bool {
+        let sharing_cells = |(time, pair): (usize, Option<[&Detail; 2]>)| {
+            let [own, others] =
+                [self, other].map(|trial| products_by_cell(pair?, &trial.offsets[pairing as usize][time]?));
+            let gains = std::iter::zip(own?, others?).map(|(own, others)| own - others);
+            Some(gains.clone().sum::<f64>().powi(2) / gains.map(|gain| gain * gain).sum::<f64>())
+                .filter(|cells| cells.is_finite())
+        };
+        let cells = pairing.among(&self.details).into_iter().enumerate().filter_map(sharing_cells);
+        percentile(cells, 50) >= Some(MANY_CELLS)
     }
 
     /// The pairs' median standard error, in pixels. That of a pair which does not match has no limit.
@@ -144,4 +157,11 @@ impl Trial {
         offsets.iter().flatten().filter(matches_well).filter(|offset| offset.has_rival).count() as f64
             / offsets.len() as f64
     }
+}
+
+/// The sums of the products of two pictures at an offset, in each of 4 x 4 cells.
+fn products_by_cell([first, second]: [&Detail; 2], offset: &Offset) -> Option<[f64; 16]> {
+    let products = first.moved([0.0; 2]) * second.moved(offset.shift);
+    let cells = products.exact_chunks((products.nrows() / 4, products.ncols() / 4));
+    Vec::from_iter(cells.into_iter().map(|cell| f64::from(cell.sum()))).try_into().ok()
 }

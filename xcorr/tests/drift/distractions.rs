@@ -34,15 +34,15 @@ fn a_cell_that_crawls_over_a_still_sample_is_not_followed_but_casts_doubt() {
 }
 
 #[test]
-fn a_dim_cell_among_a_few_bright_nuclei_is_not_followed() {
+fn a_dim_cell_among_bright_nuclei_is_not_followed() {
     let cell = |frame: usize, y: f32, x: f32| {
         let (y, x) = (y - 30.0 - 0.3 * frame as f32, x - 40.0 - 0.3 * frame as f32);
         let texture = (0.6 * y + 3.0 * (0.2 * x).sin()).sin() * (0.5 * x + 2.0 * (0.3 * y).cos()).cos();
         (3.0 + 2.0 * texture) * (1.0 + (14.0 - y.hypot(x)).tanh())
     };
-    for seed in 0..5 {
+    for (seed, density) in (0..5).flat_map(|seed| [(seed, 0.0007), (seed, 0.002)]) {
         let path = wandering(seed, 30, 0.03, [0.03; 2]);
-        let scene = Scene { density: 0.0007, brightness: 60.0, spot_size: 2.5, ..Scene::new(seed, path) };
+        let scene = Scene { density, brightness: 60.0, spot_size: 2.5, ..Scene::new(seed, path) };
         let drift = track_changed(&scene, |frame, y, x, pixel| pixel + cell(frame, y, x));
         assert!(worst_error(&drift, &scene.path) < 1.0 && !warns(&drift, "stays still"), "{seed}: {drift:?}");
     }
