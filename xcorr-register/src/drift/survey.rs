@@ -10,6 +10,7 @@ use super::means::PRECISE;
 use super::method::{Method, TwoMotions};
 use super::samples::{Pairing, Samples};
 use super::trial::Trial;
+use crate::geometry::distance;
 use crate::job::Job;
 
 /// The further binnings that are tried.
@@ -25,13 +26,25 @@ const SHORTENED: f64 = 0.15;
 const ROW_NOISE: f64 = 0.12;
 /// A series of up to this many frames is short.
 const SHORT: usize = 100;
+/// A frame with this many rows and columns is large.
+const LARGE_SIDE: usize = 400;
+/// A shift that is known to this many pixels needs to be no better.
+const AMPLE: f64 = PRECISE / 3.0;
+/// A sample lasts if it has this score with itself half a series later.
+const LASTING: f64 = 0.5;
 
 pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
     let mut survey = Survey { samples: Samples::new(job, frames)?, job, frames };
     let blank = blank_areas(&survey.samples.all(Pairing::Frames));
     let mut trial = survey.without_sensor_pattern(Method::new(frames, blank))?;
-    for step in [Survey::level_rows, Survey::hide_fixtures, Survey::take_away_mean, Survey::bin, Survey::narrow_search]
-    {
+    for step in [
+        Survey::level_rows,
+        Survey::hide_fixtures,
+        Survey::take_away_mean,
+        Survey::bin,
+        Survey::save_time,
+        Survey::narrow_search,
+    ] {
         step(&mut survey, &mut trial)?;
     }
 
@@ -148,11 +161,10 @@ impl Survey<'_, '_, '_> {
     fn bin(&mut self, trial: &mut Trial) -> Result<()> {
         let (frames, (rows, cols)) = (self.frames, self.frames.shape);
         for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
-            if trial.error(Pairing::Frames) <= PRECISE / 3.0 {
+            if trial.error(Pairing::Frames) <= AMPLE {
                 break;
             }
-            let method = Method { bin, search: Search::new(frames, bin), ..trial.method.clone() };
-            let coarser = Trial::new(self.job, frames, &self.samples, method, trial.pattern.clone())?;
+            let coarser = self.in_bins(trial, bin)?;
             let [own, other] =
                 [&*trial, &coarser].map(|trial| [Pairing::Frames, Pairing::Runs].map(|pairing| trial.error(pairing)));
             // Dim frames stand out from chance better in larger bins, which is worth a little precision.
@@ -163,6 +175,29 @@ impl Survey<'_, '_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// A long series of large frames takes far less time in bins of 2 x 2, if the samples show that no precision is lost.
+    ///
+    /// Where the sample changes, even small errors would add up from frame to frame.
+    fn save_time(&mut self, trial: &mut Trial) -> Result<()> {
+        let (rows, cols) = self.frames.shape;
+        let is_large = self.frames.len() > SHORT && trial.method.bin == 1 && rows.min(cols) >= LARGE_SIDE;
+        let is_lasting = trial.most(Pairing::DistantRuns, |_, offset| offset.score > LASTING);
+        if !is_large || !is_lasting || trial.error(Pairing::Frames) > AMPLE {
+            return Ok(());
+        }
+        let coarser = self.in_bins(trial, 2)?;
+        let agrees = |new: &Offset, own: &Offset| distance(new.shift.map(|shift| 2.0 * shift), own.shift) <= AMPLE;
+        if coarser.error(Pairing::Frames) <= AMPLE && coarser.most_beside(trial, Pairing::Frames, agrees) {
+            *trial = coarser;
+        }
+        Ok(())
+    }
+
+    fn in_bins(&mut self, trial: &Trial, bin: usize) -> Result<Trial> {
+        let method = Method { bin, search: Search::new(self.frames, bin), ..trial.method.clone() };
+        Trial::new(self.job, self.frames, &self.samples, method, trial.pattern.clone())
     }
 
     /// Narrows the search to what the sample can tell.
