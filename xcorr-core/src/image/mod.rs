@@ -31,6 +31,7 @@ pub(crate) use self::parts::{Area, PartReader, load_whole};
 pub use self::pixel::{AsImage, Image, ImageView, Pixel};
 pub use self::preprocess::{filter_alone, preprocess_alone, preprocessing_margin};
 pub(crate) use self::quantum::Quantum;
+pub(crate) use self::read::rows_of;
 pub use self::rect::Rect;
 pub use self::rows::Rows;
 pub use self::source::Source;

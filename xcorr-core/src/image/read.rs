@@ -31,7 +31,7 @@ impl ImageView<'_> {
 }
 
 /// The rows of a newly made array, with their numbers.
-pub(super) fn rows_of<T>(array: &mut Array2<T>) -> impl Iterator<Item = (usize, &mut [T])> {
+pub(crate) fn rows_of<T>(array: &mut Array2<T>) -> impl Iterator<Item = (usize, &mut [T])> {
     let cols = array.ncols().max(1);
     array.as_slice_mut().expect("a new array is contiguous").chunks_exact_mut(cols).enumerate()
 }

@@ -9,16 +9,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayView2, Zip, s};
+use ndarray::{Array2, ArrayView2, s};
 use rayon::prelude::*;
 use xcorr_resources::Threads;
-use xcorr_simd::SimdLevel;
+use xcorr_simd::{SimdLevel, vectorized};
 
 use super::layout::{Layout, Pair};
 use super::statistics::percentile;
 use crate::error::{BoxError, Error, Result, Role};
 use crate::image::filter::margin;
-use crate::image::{Image, ImageView, Masked, PartReader, Rect, Source};
+use crate::image::{Image, ImageView, Masked, PartReader, Rect, Source, rows_of};
 use crate::options::Options;
 
 /// The background is the mean of this many pixels to either side, or more under a wide filter.
@@ -40,13 +40,19 @@ impl Strip {
     /// A part of the strip, given in its tile, without the background and with the contrast compressed.
     pub fn detail(&self, part: Rect, most_contrast: f64) -> Array2<f32> {
         let (rows, cols) = part.relative_to(self.rect).ranges();
-        let (mut pixels, seam) = (self.pixels.slice(s![rows, cols]), usize::from(self.is_seam_level));
-        pixels.swap_axes(0, seam);
-        let mut detail = without_background(pixels.as_standard_layout().view(), self.background_reach);
+        let (pixels, reach) = (self.pixels.slice(s![rows, cols]), self.background_reach);
+        let along_seam = copied(if self.is_seam_level { pixels.t() } else { pixels });
+        let mut detail = vectorized!(SimdLevel::best(), _ => without_background(&along_seam, reach));
         compress(&mut detail, most_contrast);
-        detail.swap_axes(0, seam);
-        detail
+        if self.is_seam_level { copied(detail.t()) } else { detail }
     }
+}
+
+/// A copy with contiguous rows. It is several times as fast as ndarray's own, which steps an index for each pixel.
+fn copied(pixels: ArrayView2<'_, f32>) -> Array2<f32> {
+    let mut copy = Array2::zeros(pixels.dim());
+    copy.assign(&pixels);
+    copy
 }
 
 /// The strips of some pairs. Those of the pair `i` have the ids `2 i` and `2 i + 1`.
@@ -77,7 +83,7 @@ impl Strips {
                     Err(Error::AllMasked { .. } | Error::WindowMasked { .. }) => (Array2::zeros(rect.shape()), false),
                     Err(error) => return Err(error),
                     Ok(input) => match input.pixels() {
-                        ImageView::F32(pixels) => (pixels.to_owned(), input.has_holes()),
+                        ImageView::F32(pixels) => (copied(pixels), input.has_holes()),
                         _ => unreachable!("a search always has a filter"),
                     },
                 };
@@ -128,22 +134,25 @@ pub(super) fn rects(layout: &Layout<'_>, pair: &Pair, options: &Options) -> [Rec
 /// Each pixel less the mean of the valid ones within `reach` rows of it.
 ///
 /// Near the ends, the reach shrinks on both sides alike, so that a slope in brightness leaves nothing there either.
-fn without_background(pixels: ArrayView2<'_, f32>, reach: usize) -> Array2<f32> {
-    let (rows, cols) = pixels.dim();
-    let (mut sums, mut counts) = (vec![0.0; cols], vec![0.0; cols]);
-    let (mut detail, mut summed) = (pixels.to_owned(), 0..0);
-    for (y, mut line) in detail.rows_mut().into_iter().enumerate() {
+#[inline(always)]
+fn without_background(pixels: &Array2<f32>, reach: usize) -> Array2<f32> {
+    let ((rows, cols), mut detail) = (pixels.dim(), pixels.clone());
+    let (mut sums, mut counts, mut summed) = (vec![0.0; cols], vec![0.0; cols], 0..0);
+    let pixels = pixels.as_slice().expect("the rows were copied in order");
+    for (y, line) in rows_of(&mut detail) {
         let reach = reach.min(y).min(rows - 1 - y);
         let wanted = y - reach..y + reach + 1;
         for (changed, sign) in [(summed.end..wanted.end, 1.0), (summed.start..wanted.start, -1.0)] {
             for row in changed {
-                Zip::from(&mut sums).and(&mut counts).and(pixels.row(row)).for_each(|sum, count, &pixel| {
+                for ((sum, count), &pixel) in sums.iter_mut().zip(&mut counts).zip(&pixels[row * cols..][..cols]) {
                     let (value, weight) = if pixel.is_nan() { (0.0, 0.0) } else { (f64::from(pixel), sign) };
                     (*sum, *count) = (*sum + weight * value, *count + weight);
-                });
+                }
             }
         }
-        Zip::from(&mut line).and(&sums).and(&counts).for_each(|pixel, sum, count| *pixel -= (sum / count) as f32);
+        for ((pixel, sum), count) in line.iter_mut().zip(&sums).zip(&counts) {
+            *pixel -= (sum / count) as f32;
+        }
         summed = wanted;
     }
     detail
@@ -152,7 +161,7 @@ fn without_background(pixels: ArrayView2<'_, f32>, reach: usize) -> Array2<f32> 
 /// Replaces each value v by u / sqrt(1 + u²), where u = v / limit. That is nearly linear below the limit, and then flat.
 fn compress(detail: &mut Array2<f32>, most_contrast: f64) {
     // A prime step visits all columns. For noise, the median of |v| is 0.675 deviations.
-    let values = detail.as_slice().expect("the rows were copied in order");
+    let values = detail.as_slice_mut().expect("the rows were copied in order");
     let step = if values.len() > 10_000 { 37 } else { 7 };
     let sizes = values.iter().step_by(step).filter(|value| !value.is_nan()).map(|value| f64::from(value.abs()));
     let mean = sizes.clone().sum::<f64>() / sizes.clone().count().max(1) as f64;
@@ -160,9 +169,9 @@ fn compress(detail: &mut Array2<f32>, most_contrast: f64) {
     let deviation = (percentile(sizes, 50).unwrap_or(0.0) / 0.675).max(mean / 4.0);
     if deviation > 1e-30 {
         let scale = (1.0 / (most_contrast * deviation)) as f32;
-        detail.mapv_inplace(|value| {
-            let relative = (value * scale).clamp(-1e6, 1e6);
-            relative / (1.0 + relative * relative).sqrt()
+        vectorized!(SimdLevel::best(), _ => for value in values {
+            let relative = (*value * scale).clamp(-1e6, 1e6);
+            *value = relative / (1.0 + relative * relative).sqrt();
         });
     }
 }
