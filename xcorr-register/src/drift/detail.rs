@@ -52,9 +52,12 @@ impl Detail {
     ///
     /// It is also rolled, by an amount that depends on `variant`, since all frames of a still sample are one picture.
     pub fn scrambled(&self, variant: usize) -> Self {
-        let (turned, (rows, cols)) = (self.fine.slice(s![..;-1, ..;-1]), self.fine.dim());
+        let (mut values, (rows, cols)) = (self.fine.flatten().to_vec(), self.fine.dim());
         let (down, right) = ((2 * variant + 1) * rows * 3 / 16, (2 * variant + 1) * cols * 5 / 22);
-        Self::as_it_is(Array2::from_shape_fn((rows, cols), |(y, x)| turned[((y + down) % rows, (x + right) % cols)]))
+        values.reverse();
+        values.rotate_left(down % rows * cols);
+        values.chunks_exact_mut(cols).for_each(|row| row.rotate_left(right % cols));
+        Self::as_it_is(Array2::from_shape_vec((rows, cols), values).expect("it has as many bins"))
     }
 
     /// The picture with its first bin moved to `shift`. It is 0, its mean, where there is no data.

@@ -8,6 +8,7 @@ use xcorr_core::{AsImage, BoxError, Error, Options, Result};
 use xcorr_resources::lock;
 use xcorr_simd::{SimdLevel, vectorized};
 
+use super::detail::sum_of;
 use crate::picture::{binned, filtered_in_turn, masking_of};
 use crate::series::Series;
 
@@ -95,19 +96,16 @@ pub(super) fn common_shape(series: &Series<'_>) -> Result<(usize, usize)> {
 fn clip_spikes(pixels: &mut Array2<f32>) {
     let (rows, cols) = pixels.dim();
     // Differences of 0 do not count, so that in a frame of a few photons the usual one is a photon.
-    let (mut sum, mut count) = (0.0, 0.0);
-    for row in pixels.slice(s![..;rows.div_ceil(32), ..]).rows() {
-        let steps = row.iter().zip(row.iter().skip(1)).map(|(left, right)| (right - left).abs());
-        (sum, count) =
-            steps.filter(|&step| step > 0.0).fold((sum, count), |(sum, count), step| (sum + step, count + 1.0));
-    }
-    let allowed = SPIKE * sum / count;
+    let some_rows = pixels.slice(s![..;rows.div_ceil(32), ..]);
+    let steps = &some_rows.slice(s![.., 1..]) - &some_rows.slice(s![.., ..-1]);
+    let count = sum_of(&steps, &steps, |step, _| f32::from(step != 0.0));
+    let allowed = SPIKE * (sum_of(&steps, &steps, |step, _| step.abs()) / count) as f32;
 
     // The rows around the current one as they were, mirrored by one pixel at each end.
     let mirrored = |pixels: &Array2<f32>, y: usize, line: &mut Vec<f32>| {
         let row = pixels.row(y).to_slice().expect("a new array is contiguous");
         line.clear();
-        line.extend(row[1..2].iter().chain(row).chain(&row[cols - 2..cols - 1]));
+        [&row[1..2], row, &row[cols - 2..cols - 1]].into_iter().for_each(|part| line.extend_from_slice(part));
     };
     let mut lines = [(); 3].map(|()| Vec::new());
     mirrored(pixels, 1, &mut lines[1]);

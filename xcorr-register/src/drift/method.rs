@@ -85,7 +85,8 @@ impl Method {
     /// What is matched of a frame, unless it cannot be read or is flat.
     pub fn detail(&self, frames: &Frames<'_>, frame: usize) -> Option<Detail> {
         let (cleaned, rim) = (self.cleaned(frames, frames.read(frame)?)?, self.rim);
-        Detail::of(cleaned.slice(s![rim..cleaned.nrows() - rim, rim..cleaned.ncols() - rim]).to_owned())
+        // Unlike `to_owned`, this copies whole rows.
+        Detail::of(binned(cleaned.slice(s![rim..cleaned.nrows() - rim, rim..cleaned.ncols() - rim]).pixels(), 1))
     }
 
     /// How many frames may be in memory together. With the most, their mean's noise adds little to that of one.

@@ -67,7 +67,7 @@ struct Survey<'s, 'j, 'f> {
 impl Survey<'_, '_, '_> {
     fn without_sensor_pattern(&mut self, method: Method) -> Result<Trial> {
         let distant = self.samples.all(Pairing::DistantRuns);
-        let pattern = sensor_pattern(&self.samples.mean, &distant, method.blank.as_ref());
+        let pattern = sensor_pattern(self.job, &self.samples.mean, &distant, method.blank.as_ref())?;
         Trial::new(self.job, self.frames, &self.samples, method, pattern)
     }
 

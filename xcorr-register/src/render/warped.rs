@@ -86,12 +86,14 @@ impl Stack for Warped<'_> {
 }
 
 /// Rounds and clamps to integers of at most 16 bits, in a form that compiles to vector instructions.
-fn rounded<P>(values: &Array2<f32>, [least, most]: [f32; 2], narrow: impl Fn(u32) -> P) -> Array2<P> {
+fn rounded<P: Clone>(values: &Array2<f32>, [least, most]: [f32; 2], narrow: impl Fn(u32) -> P) -> Array2<P> {
     /// Adding this leaves the nearest whole number in the lowest bits.
     const ONE_AND_A_HALF_TIMES_TWO_TO_THE_23: f32 = 12_582_912.0;
     let round = |value: &f32| narrow((value.clamp(least, most) + ONE_AND_A_HALF_TIMES_TWO_TO_THE_23).to_bits());
-    let mut pixels = Vec::with_capacity(values.len());
     let all = values.as_slice().expect("a new array is contiguous");
-    vectorized!(SimdLevel::best(), _ => pixels.extend(all.iter().map(round)));
+    let mut pixels = vec![narrow(0); all.len()];
+    vectorized!(SimdLevel::best(), _ => for (pixel, value) in pixels.iter_mut().zip(all) {
+        *pixel = round(value);
+    });
     Array2::from_shape_vec(values.dim(), pixels).expect("there is a pixel for each value")
 }

@@ -6,15 +6,16 @@
 //! with the share of its power that is the pattern's. With this Wiener filter, the pull of what is left of the pattern
 //! and the push of what is taken from the sample nearly cancel.
 
-use xcorr_core::Filter;
 use xcorr_core::internal::mosaic::percentile;
 use xcorr_core::ndarray::{Array2, ArrayView2, Axis, Slice};
+use xcorr_core::{Filter, Result};
 
 use super::SIGNIFICANCE;
 use super::blank::hidden;
 use super::lines::line_means;
 use super::spectrum::{picture_of, ring_means, spectrum};
 use crate::drift::detail::{dot, sum_of};
+use crate::job::Job;
 use crate::picture::filtered;
 
 /// The frames' own filter takes away all that this blur leaves.
@@ -24,23 +25,26 @@ const COPIES: f64 = 0.995;
 
 /// The pattern in the `mean` of the unmoved frames, if there is one. The `pairs` are pictures from distant times.
 pub fn sensor_pattern(
+    job: &Job<'_>,
     mean: &Array2<f32>,
     pairs: &[[&Array2<f32>; 2]],
     blank: Option<&Array2<bool>>,
-) -> Option<Array2<f32>> {
+) -> Result<Option<Array2<f32>>> {
     if are_copies(pairs) {
-        return None;
+        return Ok(None);
     }
     let mut pattern: Option<Array2<f32>> = None;
     for along in [Some(Axis(0)), Some(Axis(1)), None] {
         let reduced = |picture: Array2<f32>| if let Some(axis) = along { line_means(&picture, axis) } else { picture };
         // The differences come first, since the means of lines with unlike holes differ even without a pattern.
         let fine = |picture: &Array2<f32>| reduced(finest(hidden(picture.clone(), blank), along));
-        let Some(variance) = shared_variance(pairs.iter().map(|pair| pair.map(fine))) else { continue };
+        let covariances = job.map(pairs.len(), &|pair| covariance(pairs[pair].map(fine)))?;
+        let Some(variance) = shared_variance(&covariances) else { continue };
         let rest = reduced(hidden(pattern.as_ref().map_or_else(|| mean.clone(), |known| mean - known), blank));
-        *pattern.get_or_insert_with(|| Array2::zeros(mean.dim())) += &white_part(&rest, variance)?;
+        let Some(white) = white_part(&rest, variance) else { return Ok(None) };
+        *pattern.get_or_insert_with(|| Array2::zeros(mean.dim())) += &white;
     }
-    pattern
+    Ok(pattern)
 }
 
 /// Four differences in a row, which leave little but the finest scale. White noise keeps its variance.
@@ -58,19 +62,20 @@ fn finest(picture: Array2<f32>, lines_along: Option<Axis>) -> Array2<f32> {
     axes.into_iter().fold(picture, |picture, axis| difference(picture.view(), Axis(axis))) / gain.sqrt()
 }
 
+/// The covariance of two pictures' finest scales, and its standard error.
+fn covariance([first, second]: [Array2<f32>; 2]) -> (f64, f64) {
+    let count = sum_of(&first, &second, |_, _| 1.0);
+    // The differences overlap, which leaves about a quarter as many independent ones.
+    (dot(&first, &second) / count, (dot(&first, &first) * dot(&second, &second) * 4.0 / count).sqrt() / count)
+}
+
 /// The covariance that nearly all the pairs have, unless chance could give it.
 ///
 /// A pattern is in every pair. A sample with structure at the finest scale is only in those in which it has not moved.
-fn shared_variance(pairs: impl Iterator<Item = [Array2<f32>; 2]>) -> Option<f64> {
-    let (covariances, errors): (Vec<f64>, Vec<f64>) = pairs
-        .map(|[first, second]| {
-            let count = sum_of(&first, &second, |_, _| 1.0);
-            // The differences overlap, which leaves about a quarter as many independent ones.
-            (dot(&first, &second) / count, (dot(&first, &first) * dot(&second, &second) * 4.0 / count).sqrt() / count)
-        })
-        .unzip();
-    let (low, error) = (percentile(covariances.iter().copied(), 25)?, percentile(errors.into_iter(), 50)?);
-    let usual = percentile(covariances.into_iter(), 50)?;
+fn shared_variance(pairs: &[(f64, f64)]) -> Option<f64> {
+    let (covariances, errors) = (pairs.iter().map(|pair| pair.0), pairs.iter().map(|pair| pair.1));
+    let (low, usual, error) =
+        (percentile(covariances.clone(), 25)?, percentile(covariances, 50)?, percentile(errors, 50)?);
     (low > SIGNIFICANCE * error).then_some(usual.min(low + error))
 }
 
