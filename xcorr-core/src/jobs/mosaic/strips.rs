@@ -41,10 +41,10 @@ impl Strip {
     pub fn detail(&self, part: Rect, most_contrast: f64) -> Array2<f32> {
         let (rows, cols) = part.relative_to(self.rect).ranges();
         let (pixels, reach) = (self.pixels.slice(s![rows, cols]), self.background_reach);
-        let along_seam = copied(if self.is_seam_level { pixels.t() } else { pixels });
+        let along_seam = if self.is_seam_level { transposed(pixels) } else { copied(pixels) };
         let mut detail = vectorized!(SimdLevel::best(), _ => without_background(&along_seam, reach));
         compress(&mut detail, most_contrast);
-        if self.is_seam_level { copied(detail.t()) } else { detail }
+        if self.is_seam_level { transposed(detail.view()) } else { detail }
     }
 }
 
@@ -53,6 +53,20 @@ fn copied(pixels: ArrayView2<'_, f32>) -> Array2<f32> {
     let mut copy = Array2::zeros(pixels.dim());
     copy.assign(&pixels);
     copy
+}
+
+/// For pixels with contiguous rows. It takes a cache line of each row at a time.
+fn transposed(pixels: ArrayView2<'_, f32>) -> Array2<f32> {
+    const LINE: usize = 16;
+    let (rows, cols) = pixels.dim();
+    let mut values = vec![0.0; rows * cols];
+    for (left, band) in (0..).step_by(LINE).zip(values.chunks_mut(LINE * rows)) {
+        for (y, row) in pixels.rows().into_iter().enumerate() {
+            let line = &row.to_slice().expect("a strip's rows are contiguous")[left..];
+            band[y..].iter_mut().step_by(rows).zip(line).for_each(|(value, &pixel)| *value = pixel);
+        }
+    }
+    Array2::from_shape_vec((cols, rows), values).expect("it has as many pixels")
 }
 
 /// The strips of some pairs. Those of the pair `i` have the ids `2 i` and `2 i + 1`.
