@@ -20,9 +20,11 @@ def stages(sections: Path | None) -> None:
         with tempfile.TemporaryDirectory() as folder:
             work.save(Path(folder))
             seconds = rust(work.sizes_name, "--inputs", folder, "--runs", 4, "stages")
+            rates = rust(work.sizes_name, "--inputs", folder, "--runs", 4, "arithmetic")
         total = sum(seconds.values())
         shares = ", ".join(f"{stage} {each / total:.0%}" for stage, each in seconds.items())
-        print(f"{name}: {shares}", flush=True)
+        reached = f"{rates['transforms'] / rates['peak']:.0%} of {rates['peak'] / 1e9:.0f} GFLOP/s"
+        print(f"{name}: {shares}; the transforms reach {reached}", flush=True)
 
 
 def scaling(name: str, run: Callable[..., object]) -> None:

@@ -14,7 +14,7 @@ from common import Array, argument_parser, best_times, opencv, write_csv
 from workloads import scenes
 
 Job = tuple[Callable[[], Array], Callable[[], Array]]
-"""xcorr's way and OpenCV's. Each gives whole-pixel answers that can be compared."""
+"""xcorr's way and OpenCV's. Their answers agree if they are less than a pixel or a degree apart."""
 
 find = partial(opencv, ipp=True)
 
@@ -84,11 +84,85 @@ def strips(first: Array, _: Array, workers: int) -> Job:
     return ours, partial(in_threads, workers, one_pair, range(40))
 
 
+def masked_grid(first: Array, second: Array, workers: int) -> Job:
+    """16-bit sections of which a fifth is masked, with sub-pixel shifts and outliers. OpenCV is spared all three."""
+    fixed, moving = (100 * scene[:3200, :3200].astype("u2") for scene in (first, second))
+    blobs = cv2.resize(np.random.default_rng(0).random((12, 12)), fixed.shape, interpolation=cv2.INTER_CUBIC)
+    mask, corners = blobs > np.quantile(blobs[::16, ::16], 0.2), range(0, 3200 - 127, 64)
+    bordered = np.pad(mask, 48)
+    is_clear = np.array([[bordered[y : y + 224, x : x + 224].all() for x in corners] for y in corners])
+
+    def ours() -> Array:
+        options: xcorr.GridOptions = {"subpixel": True, "workers": workers, "backend": "cpu"}
+        columns = xcorr.grid(
+            fixed, moving, block=128, step=64, radius=48, image_mask=mask, outliers=True, progress=False, **options
+        )
+        return np.asarray(columns["dx"].reshape(is_clear.shape)[is_clear])
+
+    def row_of_blocks(top: int) -> list[float]:
+        rows, blocks = fixed[max(top - 48, 0) : top + 176].astype("f4"), moving[top : top + 128].astype("f4")
+        return [find(rows[:, max(x - 48, 0) : x + 176], blocks[:, x : x + 128])[1] - 48 for x in corners]
+
+    return ours, lambda: in_threads(workers, row_of_blocks, corners)[is_clear]
+
+
+def tiles(first: Array, _: Array, workers: int) -> Job:
+    """7 x 7 tiles of 600². OpenCV filters and matches the strips of neighbours, but checks and fits nothing."""
+    rng = np.random.default_rng(0)
+    stage = 540 * np.indices((7, 7)).reshape(2, -1).T
+    places = stage + rng.integers(0, 12, stage.shape)
+    scan = np.stack([rng.poisson(first[top:, left:][:600, :600]).astype("u2") for top, left in places])
+    sides = [(tile, tile + 1, 1) for tile in range(49) if (tile + 1) % 7] + [(tile, tile + 7, 0) for tile in range(42)]
+
+    def ours() -> Array:
+        found = xcorr.tiles(scan, stage, workers=workers, backend="cpu", progress=False).positions
+        return np.array([found["yx"[axis]][other] - found["yx"[axis]][tile] for tile, other, axis in sides])
+
+    def detail(strip: Array) -> Array:
+        fine, coarse = (cv2.GaussianBlur(strip.astype("f4"), (0, 0), sigma) for sigma in (1, 8))
+        return np.asarray(fine - coarse)
+
+    def step_along(side: tuple[int, int, int]) -> float:
+        before, after = (np.moveaxis(scan[tile], side[2], 1) for tile in side[:2])
+        return find(detail(before[:, 510:]), detail(after[30:570, :30]))[1] + 510
+
+    return ours, partial(in_threads, workers, step_along, sides)
+
+
+def drift(first: Array, _: Array, workers: int) -> Job:
+    """600 frames of 512² are measured and moved back. OpenCV takes each frame's phase correlation with the first."""
+    rng = np.random.default_rng(0)
+    path = 200 + np.cumsum(rng.integers(-1, 2, (600, 2)), axis=0)
+    movie = np.stack([first[top:, left:][:512, :512] + rng.integers(0, 70, (512, 512), "u2") for top, left in path])
+    window = cv2.createHanningWindow((512, 512), cv2.CV_32F)
+
+    def ours() -> Array:
+        found = xcorr.drift(movie, workers=workers, backend="cpu", progress=False)
+        found.correct(progress=False)
+        return found.shifts[:, 1]
+
+    def theirs() -> Array:
+        still = np.empty_like(movie)
+
+        def move_back(frame: int) -> float:
+            (right, down), _ = cv2.phaseCorrelate(movie[0].astype("f4"), movie[frame].astype("f4"), window)
+            matrix = np.array([[1, 0, -right], [0, 1, -down]])
+            cv2.warpAffine(movie[frame], matrix, (512, 512), still[frame], cv2.INTER_CUBIC)
+            return -right
+
+        return in_threads(workers, move_back, range(len(movie)))
+
+    return ours, theirs
+
+
 JOBS: dict[str, Callable[[Array, Array, int], Job]] = {
     "angles": angles,
     "grid": partial(grid, 128, 32, 48),
     "fine-grid": partial(grid, 32, 16, 8),
+    "masked-grid": masked_grid,
     "strips": strips,
+    "tiles": tiles,
+    "drift": drift,
 }
 
 
@@ -98,7 +172,7 @@ def main() -> int:
     for name, make in JOBS.items():
         ours, theirs = make(*scenes("next section", args.sections), args.workers)
         # OpenCV's rounding picks another cell where two nearly tie.
-        agrees = bool(np.mean(ours() == theirs()) > 0.99)
+        agrees = bool(np.mean(np.abs(ours() - theirs()) < 1) > 0.99)
         own, other = best_times(args.runs, ours, theirs)
         rows.append({"job": name, "xcorr": own, "opencv": other, "agrees": agrees})
         print(f"{name}: {own * 1e3:.0f} ms, OpenCV {other * 1e3:.0f} ms, {other / own:.1f} times as fast, {agrees=}")

@@ -1,5 +1,6 @@
 //! The benchmarks' workloads, on generated images.
 
+pub mod arithmetic;
 mod clock;
 
 use std::sync::Arc;

@@ -9,7 +9,9 @@ use clap::{Parser, Subcommand};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 use xcorr::backend::Device;
-use xcorr::{Backend, ImageView, Setup};
+use xcorr::internal::Stage;
+use xcorr::{Backend, ImageView, Matcher, Setup};
+use xcorr_benches::arithmetic::{CountingBackend, peak_operations_per_second};
 use xcorr_benches::{Inputs, Workload};
 use xcorr_conformance::scenes::AnyArray;
 use xcorr_io::{ImageFile, Pool};
@@ -42,6 +44,8 @@ enum Command {
     Corrmatch { pairs: usize },
     /// Times each stage on one thread
     Stages,
+    /// Gives the arithmetic operations per second of the transforms' stage, and the most that one core can do
+    Arithmetic,
 }
 
 /// The least time, and what that run gave.
@@ -125,6 +129,15 @@ fn stages(args: &Args, inputs: &Inputs) -> Result<Value> {
     Ok(stages.into_iter().map(|(stage, time)| (format!("{stage:?}"), time.as_secs_f64())).collect())
 }
 
+fn arithmetic(args: &Args, inputs: &Inputs) -> Result<Value> {
+    let (backend, runs) = (CountingBackend::default(), u64::from(args.runs));
+    let stages = inputs.stages(Matcher::builder(backend.clone()), runs)?;
+    // The run that warms up is counted, but not timed.
+    let operations = backend.operations() as f64 * runs as f64 / (runs + 1) as f64;
+    let seconds = stages[Stage::Transforms as usize].1.as_secs_f64();
+    Ok(json!({"transforms": operations / seconds, "peak": peak_operations_per_second()}))
+}
+
 fn main() -> Result<()> {
     let args = Args::parse();
     let inputs = match &args.inputs {
@@ -138,6 +151,7 @@ fn main() -> Result<()> {
         Command::Compare { backend } => compare(&args, &inputs, *backend),
         Command::Corrmatch { pairs } => time_corrmatch(&args, &inputs, *pairs),
         Command::Stages => stages(&args, &inputs),
+        Command::Arithmetic => arithmetic(&args, &inputs),
     };
     println!("{}", report?);
     Ok(())
