@@ -15,6 +15,8 @@ use crate::refine::refine;
 const BYTES_PER_TIED_CELL: usize = 200;
 /// A second search for lesser peaks costs about as much as this many first ones, so no more is spent on avoiding it.
 const SEARCHES_FOR_LESSER_PEAKS: usize = 8;
+/// If there are more candidates than can be scored, either the first few settle the peak, or all nearly tie.
+const MOST_SCORES_IN_A_CROWD: usize = 256;
 /// A lesser peak takes its own score and those of its neighbours.
 const SCORES_PER_LESSER_PEAK: usize = 9;
 
@@ -34,7 +36,11 @@ pub(crate) fn answer(cpu: &Cpu, task: Task<'_>, found: Candidates) -> Result<Pea
 pub(super) fn exact_maxima(cpu: &Cpu, mut task: Task<'_>, mut found: Candidates) -> Result<Maxima, Unresolved> {
     let mut scorer = Scorer::new(task, cpu.level);
     let (affordable, wanted) = (task.affordable_direct_scores(), task.options.maxima_wanted());
-    scorer.allow(affordable * wanted.min(SEARCHES_FOR_LESSER_PEAKS) + SCORES_PER_LESSER_PEAK * (wanted - 1));
+    scorer.allow(if wanted == 1 && found.list.len() >= affordable.max(MOST_SCORES_IN_A_CROWD) {
+        MOST_SCORES_IN_A_CROWD
+    } else {
+        affordable * wanted.min(SEARCHES_FOR_LESSER_PEAKS) + SCORES_PER_LESSER_PEAK * (wanted - 1)
+    });
     let mut turn = None;
     for effort in [Effort::Precise, Effort::Exhaustive] {
         match select_maxima(&mut found, task.options, &mut scorer) {

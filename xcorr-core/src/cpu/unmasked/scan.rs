@@ -153,13 +153,16 @@ impl<L: Layout> Strip<'_, L> {
         let mut threshold = splat::<L, S>(simd, found.threshold());
         for (row, (y, inverse_norms)) in self.cells.ys().zip(self.inverse_norms).enumerate() {
             let high = self.bounds(simd, row, Bound::Upper);
-            if (high.simd_ge(threshold) & load::<L, S>(simd, inverse_norms).simd_gt(zero)).any_true() {
+            let is_open = high.simd_ge(threshold) & load::<L, S>(simd, inverse_norms).simd_gt(zero);
+            if is_open.any_true() {
                 let (lows, highs) = (self.bounds(simd, row, Bound::Lower).to_array(), high.to_array());
-                let bounds = lows.as_ref().iter().zip(highs.as_ref()).zip(inverse_norms.as_ref());
-                for (x, ((&low, &high), &inverse_norm)) in self.cells.xs().zip(bounds) {
-                    if inverse_norm > L::narrow(0.0) {
-                        found.offer(Cell { y, x }, (low.into(), high.into()), &mut covered);
-                    }
+                // The lanes beyond the strip's cells count as flat.
+                let mut lanes = is_open.to_bitmask();
+                while lanes != 0 {
+                    let lane = lanes.trailing_zeros() as usize;
+                    let bounds = (lows.as_ref()[lane].into(), highs.as_ref()[lane].into());
+                    found.offer(Cell { y, x: self.cells.left + lane as isize }, bounds, &mut covered);
+                    lanes &= lanes - 1;
                 }
                 threshold = splat::<L, S>(simd, found.threshold().max(covered.next_up()));
             }
