@@ -10,6 +10,7 @@ use crate::cpu::Cpu;
 /// A band's working arrays are kept near this size, which the second-level cache holds.
 const BAND_BYTES: usize = 640 << 10;
 /// The pieces at a band's edges are computed twice, so a band is this many blocks wide even if it outgrows the cache.
+/// With the further sums that holes need, half as many serve better.
 const LEAST_BAND_IN_BLOCKS: usize = 8;
 /// The estimates are rough, and single searches need less memory, so sharing must promise this share of their time.
 const WORTHWHILE: f64 = 0.8;
@@ -67,11 +68,13 @@ impl SharingPlan {
         if sizes.shifts > MOST_SHIFTS || sizes.side > LARGEST_BLOCK || !cpu.takes_shortcuts() {
             return None;
         }
-        let widest = widest_band(cpu, sizes, if has_holes { SUMS_WITH_HOLES } else { 1 })?;
+        let (wanted_cols, affordable) = band_widths(cpu, sizes, has_holes)?;
         let plans = [Method::Direct, Method::ByTransform].map(|method| {
             let band_cols = match method {
-                Method::Direct => filling_the_lanes(cpu, sizes, widest),
-                Method::ByTransform => cols.div_ceil(cols.div_ceil(widest)),
+                Method::Direct => {
+                    filling_the_lanes(cpu, sizes, wanted_cols.max(direct::lanes(cpu.level)).min(affordable))
+                }
+                Method::ByTransform => cols.div_ceil(cols.div_ceil(wanted_cols.min(affordable))),
             };
             let bands = (0..cols).step_by(band_cols).map(|first| (rows, band_cols.min(cols - first)));
             (bands.map(|band| band_nanoseconds(cpu, sizes, method, band)).sum::<f64>(), Self { method, band_cols })
@@ -89,16 +92,16 @@ fn filling_the_lanes(cpu: &Cpu, sizes: BlockSizes, widest: usize) -> usize {
     (1..=widest).rev().find(fills_them).unwrap_or(widest)
 }
 
-/// The most columns of blocks in a band, or `None` if the memory limit leaves no room for one.
-fn widest_band(cpu: &Cpu, sizes: BlockSizes, sums: usize) -> Option<usize> {
+/// The most columns of blocks in a band that suit the cache, and that the memory limit allows, unless that is none.
+fn band_widths(cpu: &Cpu, sizes: BlockSizes, has_holes: bool) -> Option<(usize, usize)> {
     let (BlockSizes { side, step, shifts }, pieces) = (sizes, sizes.pieces());
     // A column of blocks takes a surface for each row of pieces, and its share of the rows of window sums.
     let bytes_per_col =
         (pieces.per_block * shifts * shifts + step.saturating_mul(3 * side + 2 * shifts)).saturating_mul(4);
-    let wanted =
-        (BAND_BYTES / bytes_per_col).max(LEAST_BAND_IN_BLOCKS * side.div_ceil(step)).max(direct::lanes(cpu.level));
+    let (sums, least) = if has_holes { (SUMS_WITH_HOLES, LEAST_BAND_IN_BLOCKS / 2) } else { (1, LEAST_BAND_IN_BLOCKS) };
+    let wanted = (BAND_BYTES / bytes_per_col).max(least * side.div_ceil(step));
     let affordable = (cpu.work_bytes / 2 / sums / bytes_per_col).saturating_sub((side + shifts) / step);
-    Some(wanted.min(affordable)).filter(|&cols| cols > 0)
+    (affordable > 0).then_some((wanted, affordable))
 }
 
 // The estimates below are rough fits to measurements on one core. They leave out the exact score, which costs
