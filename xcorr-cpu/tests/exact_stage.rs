@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 
 use xcorr_conformance::checks::seeded;
-use xcorr_conformance::scenes::{AnyArray, part, smooth};
+use xcorr_conformance::scenes::{AnyArray, noise, part, smooth};
 use xcorr_conformance::{Case, Settings};
 use xcorr_core::backend::{Complex, Fft, FftBackend};
 use xcorr_core::ndarray::{Array2, s};
@@ -163,6 +163,10 @@ fn wrong_bounds_of_the_cpu_bring_one_warning_and_a_second_search() {
 fn noisy_narrow_particles_are_not_drawn_to_whole_pixels() {
     let (matcher, mut rng, options) = (matcher(), seeded(81), Options::new().mode(Mode::Valid).subpixel(true));
     let particles = Vec::from_iter((0..900).map(|_| [(); 2].map(|()| 150.0 * rng.f64())));
+    // A particle of 1.5 pixels has a deviation of a quarter of that. A pixel collects the light of its whole area.
+    let light = |distance: f64| {
+        (-2..=2).map(|part| (-((distance + 0.2 * f64::from(part)) / 0.375).powi(2) / 2.0).exp() / 4.0).sum::<f64>()
+    };
     let mut frame = |side: usize, [top, left]: [f64; 2]| {
         let mut pixels = Array2::from_shape_simple_fn((side, side), || 0.3 * rng.f64());
         for (y, x) in particles.iter().map(|[y, x]| (y - top, x - left)) {
@@ -170,7 +174,7 @@ fn noisy_narrow_particles_are_not_drawn_to_whole_pixels() {
                 (0..25).map(|place| (y.round() + (place / 5 - 2) as f64, x.round() + (place % 5 - 2) as f64))
             {
                 if let Some(pixel) = pixels.get_mut((row as usize, col as usize)).filter(|_| row.min(col) >= 0.0) {
-                    *pixel += (-((row - y).powi(2) + (col - x).powi(2)) / 0.45).exp();
+                    *pixel += light(row - y) * light(col - x);
                 }
             }
         }
@@ -195,9 +199,28 @@ fn the_sharpness_of_a_large_masked_template_is_that_of_its_surface() {
     let options = Options::new().near(30, 20).radius(1, 1).quality(true);
     let (plain, masked): (AnyArray, AnyArray) = (Box::new(template.clone()), Box::new(Masked::new(template, mask)));
     for (template, options) in [(&plain, options.clone().min_overlap(0.1)), (&masked, options)] {
-        let scores = matcher.surface(&image, template, &options).unwrap().scores.mapv(f64::from);
+        let scores = matcher.surface(&image, template, &options).unwrap().scores().mapv(f64::from);
         let expected = 2.0 * scores[(1, 1)] - (scores[(0, 1)] + scores[(2, 1)] + scores[(1, 0)] + scores[(1, 2)]) / 2.0;
         let sharpness = matcher.peak(&image, template, &options).unwrap().quality.unwrap().sharpness;
         assert!((sharpness - expected).abs() < 5e-6, "{sharpness} instead of {expected}");
+    }
+}
+
+#[test]
+fn scores_that_creep_across_the_limit_of_a_tie_have_the_peak_of_the_definition() {
+    let (matcher, mut rng) = (matcher(), seeded(83));
+    let [pattern, other] = [(); 2].map(|()| noise(&mut rng, (4, 4))).map(|values| &values - values.mean().unwrap());
+    let unit = |values: Array2<f64>| &values / (&values * &values).sum().sqrt();
+    let pattern = unit(pattern);
+    let other = unit(&other - &pattern * (&other * &pattern).sum());
+    for left in [3, 41, 70] {
+        // Adding e of the other pattern lowers the score by e² / 2. The last repeats have none of it.
+        let mut image = noise(&mut rng, (200, 120)) / 255.0;
+        for ((y, x), pixel) in image.slice_mut(s![30..190, left..left + 40]).indexed_iter_mut() {
+            let deficit = if y < 140 { 1.01e-9 - 1.5e-13 * y as f64 - 1e-13 * x as f64 } else { 0.0 };
+            *pixel = pattern[(y % 4, x % 4)] + (2.0 * deficit).sqrt() * other[(y % 4, x % 4)];
+        }
+        Case { name: "creeping", image: &image, template: &pattern, settings: Settings::in_mode(Mode::Full) }
+            .check(&matcher);
     }
 }

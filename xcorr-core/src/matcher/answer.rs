@@ -2,11 +2,13 @@
 
 use smallvec::{SmallVec, smallvec};
 use xcorr_resources::{Parallelism, lock};
+use xcorr_simd::MOST_LANES;
 
 use super::border::is_on_bright_border;
-use crate::backend::{Candidates, Cell, Device, Effort, Task};
+use crate::backend::{Candidates, Cell, Device, Effort, TIE, Task};
 use crate::cpu::{Cpu, Stage};
 use crate::exact::{Scored, Scorer, Unresolved, maxima, select_peak};
+use crate::image::Rect;
 use crate::options::Options;
 use crate::peak::{Peak, Status};
 use crate::refine::refine;
@@ -43,20 +45,37 @@ pub(super) fn exact_maxima(cpu: &Cpu, mut task: Task<'_>, mut found: Candidates)
     });
     let mut turn = None;
     for effort in [Effort::Precise, Effort::Exhaustive] {
-        match select_maxima(&mut found, task.options, &mut scorer) {
-            Err(Unresolved::NeedsBetterBounds) => {}
-            Err(Unresolved::Contradicted(cause)) if found.is_from_cpu => cpu.warn_of_wrong_bounds(&cause),
+        let region = match select_maxima(&mut found, task.options, &mut scorer) {
+            Err(Unresolved::NeedsBetterBounds) if effort == Effort::Exhaustive => still_open(&task, &found),
+            Err(Unresolved::NeedsBetterBounds) => task.region,
+            Err(Unresolved::Contradicted(cause)) if found.is_from_cpu => {
+                cpu.warn_of_wrong_bounds(&cause);
+                task.region
+            }
             settled => return settled,
-        }
+        };
         if turn.is_none() && cpu.memory_limit.is_some() && task.region.area() > cpu.work_bytes / BYTES_PER_TIED_CELL {
             // No worker has reserved room for this, so such pairs take turns. One that holds the lock must not join,
             // where its thread could be given another such pair.
             (turn, task.parallelism) = (Some(lock(&cpu.turn_at_ties)), Parallelism::ALONE);
         }
-        found = search_on_cpu(cpu, Task { effort, ..task }).next().expect("the task has a template");
+        found = search_on_cpu(cpu, Task { effort, region, ..task }).next().expect("the task has a template");
         scorer.allow(affordable * wanted + task.most_direct_scores());
     }
     select_maxima(&mut found, task.options, &mut scorer)
+}
+
+/// The part of the region in which a search in `f64` has left the peak open.
+fn still_open(task: &Task<'_>, found: &Candidates) -> Rect {
+    // The least overlap depends on the whole region, and lesser peaks and flat cells may lie anywhere in it.
+    let is_listed = found.has_positive_score() && found.dropped < found.best - TIE;
+    if !is_listed || task.needs_masked_pipeline() || task.options.maxima_wanted() > 1 {
+        return task.region;
+    }
+    // A candidate may stand for later cells of its strip.
+    let strip_from = |cell: Cell| Rect::new(cell.y, cell.x, task.region.rows, 1).grown((0, MOST_LANES));
+    let strips = found.contenders().map(|candidate| strip_from(candidate.cell));
+    strips.reduce(Rect::union).map_or(task.region, |strips| strips.intersect(task.region))
 }
 
 fn select_maxima(found: &mut Candidates, options: &Options, scorer: &mut Scorer<'_>) -> Result<Maxima, Unresolved> {
