@@ -180,13 +180,14 @@ fn noisy_narrow_particles_are_not_drawn_to_whole_pixels() {
         }
         pixels
     };
-    let (image, mut towards_whole) = (frame(150, [0.0; 2]), 0.0);
-    for (down, right) in [(0.25, 0.25), (0.25, -0.25), (-0.25, 0.25), (-0.25, -0.25)] {
-        let template = frame(140, [5.0 + down, 5.0 + right]);
+    // Noise moves one position by 0.01, so it takes many to show a bias.
+    let mut towards_whole = 0.0;
+    for (down, right) in [(0.25, 0.25), (0.25, -0.25), (-0.25, 0.25), (-0.25, -0.25)].repeat(8) {
+        let (image, template) = (frame(150, [0.0; 2]), frame(140, [5.0 + down, 5.0 + right]));
         let (top, left) = matcher.peak(&image, &template, &options).unwrap().subpixel.unwrap();
-        towards_whole += ((5.0 + down - top) * down.signum() + (5.0 + right - left) * right.signum()) / 8.0;
+        towards_whole += ((5.0 + down - top) * down.signum() + (5.0 + right - left) * right.signum()) / 64.0;
     }
-    assert!(towards_whole.abs() < 0.012, "{towards_whole}");
+    assert!(towards_whole.abs() < 0.01, "{towards_whole}");
 }
 
 #[test]
