@@ -93,10 +93,8 @@ def masked_grid(first: Array, second: Array, workers: int) -> Job:
     is_clear = np.array([[bordered[y : y + 224, x : x + 224].all() for x in corners] for y in corners])
 
     def ours() -> Array:
-        options: xcorr.GridOptions = {"subpixel": True, "workers": workers, "backend": "cpu"}
-        columns = xcorr.grid(
-            fixed, moving, block=128, step=64, radius=48, image_mask=mask, outliers=True, progress=False, **options
-        )
+        run = partial(xcorr.grid, block=128, step=64, radius=48, workers=workers, backend="cpu", progress=False)
+        columns = run(fixed, moving, image_mask=mask, subpixel=True, outliers=True)
         return np.asarray(columns["dx"].reshape(is_clear.shape)[is_clear])
 
     def row_of_blocks(top: int) -> list[float]:
