@@ -34,6 +34,15 @@ impl Waves {
         Self((0..60).map(|_| wave()).collect())
     }
 
+    /// Waves in random directions that all have this length.
+    pub fn of_length(rng: &mut Rng, length: f64) -> Self {
+        let stretched = |[down, across, phase]: [f64; 3]| {
+            let stretch = TAU / length / down.hypot(across);
+            [down * stretch, across * stretch, phase]
+        };
+        Self(Self::new(rng, length).0.into_iter().map(stretched).collect())
+    }
+
     /// An array whose pixel (y, x) shows the texture at `place(y, x)`.
     pub fn sample(&self, shape: (usize, usize), place: impl Fn(f64, f64) -> (f64, f64)) -> Array2<f64> {
         Array2::from_shape_fn(shape, |(y, x)| {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 
 use xcorr_conformance::checks::seeded;
-use xcorr_conformance::scenes::{AnyArray, noise, part, smooth};
+use xcorr_conformance::scenes::{AnyArray, Waves, noise, part, smooth};
 use xcorr_conformance::{Case, Settings};
 use xcorr_core::backend::{Complex, Fft, FftBackend};
 use xcorr_core::ndarray::{Array2, s};
@@ -188,6 +188,23 @@ fn noisy_narrow_particles_are_not_drawn_to_whole_pixels() {
         towards_whole += ((5.0 + down - top) * down.signum() + (5.0 + right - left) * right.signum()) / 64.0;
     }
     assert!(towards_whole.abs() < 0.01, "{towards_whole}");
+}
+
+#[test]
+fn noisy_ripples_keep_their_precision() {
+    let (matcher, mut rng, options) = (matcher(), seeded(84), Options::new().mode(Mode::Valid).subpixel(true));
+    let waves = Waves::of_length(&mut rng, 4.0);
+    let mut frame = |side: usize, [top, left]: [f64; 2]| {
+        waves.sample((side, side), |y, x| (y + top, x + left)) + noise(&mut rng, (side, side)) * 0.15
+    };
+    let squared_error = |step: i32| {
+        let (corner, shift) = (40.0 * f64::from(step), [step % 5 - 2, step / 5 - 2].map(|part| 0.2 * f64::from(part)));
+        let (image, template) = (frame(38, [corner; 2]), frame(32, shift.map(|shift| corner + 3.0 + shift)));
+        let (top, left) = matcher.peak(&image, &template, &options).unwrap().subpixel.unwrap();
+        (top - 3.0 - shift[0]).powi(2) + (left - 3.0 - shift[1]).powi(2)
+    };
+    let error = ((0..25).map(squared_error).sum::<f64>() / 50.0).sqrt();
+    assert!(error < 0.025, "{error}");
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The shift of up to a pixel that maximizes the score against the interpolated image.
 
+use std::cell::LazyCell;
+
 use super::neighbourhood::{self, Neighbourhood};
 use super::objective::{Objective, Shift};
 use super::patch::Surroundings;
@@ -9,8 +11,14 @@ type Curvature = [f64; 3];
 
 /// The blur's weights are 1, this and 1. More blur costs precision under noise, and less draws narrow peaks to whole pixels.
 const BLUR_CENTRE: f32 = 3.0;
-/// A neighbour counts with at least this share of the middle score, as noise may take it below 0.
-const LEAST_SHARE: f64 = 0.02;
+/// Nine scores show the shape of a peak only if each has this share of the middle one,
+const LEAST_SHARE: f64 = 0.05;
+/// if they are twisted by at most this share of their curvature,
+const MOST_TWIST: f64 = 0.5;
+/// and if the template has this many pixels.
+const LEAST_PIXELS: usize = 24 * 24;
+/// A template with this score is a copy, whose shift of 0 only the slopes give exactly.
+const COPY: f64 = 0.9999;
 /// Above this score, the peak's exact shape matters more than noise.
 const NOISELESS: f64 = 0.975;
 const MOST_STEPS: usize = 12;
@@ -25,9 +33,8 @@ pub(super) fn parabola(scores: &Neighbourhood) -> Shift {
 
 /// `None` if too few pixels are left, or they are flat, or the blurred sides do not match at all.
 ///
-/// Any interpolation damps noise most at half pixels, which adds a ripple to the score. So a Gaussian is fitted to the
-/// scores at whole pixels, after a blur that gives a cusp or a narrow peak that shape. Only a match with hardly any noise
-/// is climbed further.
+/// Any interpolation damps noise most at half pixels, which adds a ripple to the score. So a Gaussian is fitted instead,
+/// and only a match with hardly any noise is climbed further.
 pub(super) fn best_shift(around: Surroundings<'_>) -> Option<Shift> {
     let (cpu, (rows, cols)) = (around.cpu, around.shape());
     if rows.saturating_sub(2) * cols.saturating_sub(2) < 9 {
@@ -37,24 +44,59 @@ pub(super) fn best_shift(around: Surroundings<'_>) -> Option<Shift> {
     // The blur takes a row from each end of a band.
     let blurred = around.bands(2).map(|band| band.read().blurred(cpu, BLUR_CENTRE));
     let scores = neighbourhood::of_patches(blurred, is_usable)?;
-    let score = Some(scores[1][1]).filter(|&score| score > 1e-3)?;
-    let (gradient, curvature) = fitted_gaussian(&scores)?;
+    if scores[1][1] <= 1e-3 {
+        return None;
+    }
+    let patch = LazyCell::new(|| around.read());
+    let objective = || Objective::new(cpu, &patch);
+    let gaussian = Gaussian::from_scores(&scores).filter(|_| rows * cols >= LEAST_PIXELS && scores[1][1] < COPY);
+    let Gaussian { score, gradient, curvature } = gaussian.or_else(|| Gaussian::from_slopes(&mut objective()))?;
 
     let mut shift = [0.0; 2];
     advance(&mut shift, gradient, curvature);
     let top = score * ((gradient[0] * shift[0] + gradient[1] * shift[1]) / 2.0).exp();
-    if top < NOISELESS { Some(shift) } else { climb(&mut Objective::new(cpu, &around.read()), shift, curvature) }
+    if top < NOISELESS { Some(shift) } else { climb(&mut objective(), shift, curvature) }
 }
 
-/// The gradient and the curvature of the scores' logarithm at the middle one, which is positive.
-fn fitted_gaussian(scores: &Neighbourhood) -> Option<(Shift, Curvature)> {
-    let log = |row: usize, col: usize| (scores[row][col] / scores[1][1]).max(LEAST_SHARE).ln();
-    let (down, across) = ([log(0, 1), log(2, 1)], [log(1, 0), log(1, 2)]);
-    let gradient = [down, across].map(|[before, after]| (after - before) / 2.0);
-    // The twist is that of the quarter in which the top lies.
-    let [row, col] = gradient.map(|slope| usize::from(slope > 0.0));
-    let twist = (down[row] + across[col] - log(2 * row, 2 * col)) * if row == col { 1.0 } else { -1.0 };
-    Some((gradient, made_concave([-down[0] - down[1], twist, -across[0] - across[1]])?))
+/// The score at the whole pixel, and the derivatives of its logarithm there.
+struct Gaussian {
+    score: f64,
+    gradient: Shift,
+    curvature: Curvature,
+}
+
+impl Gaussian {
+    /// From the scores at whole pixels, after a blur that gives a cusp or a narrow peak this shape.
+    ///
+    /// `None` for a peak with troughs beside it or on a slanted ridge, which whole pixels sample too coarsely.
+    fn from_scores(scores: &Neighbourhood) -> Option<Self> {
+        let score = scores[1][1];
+        if scores.as_flattened().iter().any(|&other| other < LEAST_SHARE * score) {
+            return None;
+        }
+        let log = |row: usize, col: usize| (scores[row][col] / score).ln();
+        let (down, across) = ([log(0, 1), log(2, 1)], [log(1, 0), log(1, 2)]);
+        let gradient = [down, across].map(|[before, after]| (after - before) / 2.0);
+        let bends = [down, across].map(|[before, after]| -before - after);
+        let mean_twist = (log(0, 2) + log(2, 0) - log(0, 0) - log(2, 2)) / 4.0;
+        if mean_twist.powi(2) > MOST_TWIST.powi(2) * bends[0] * bends[1] {
+            return None;
+        }
+        // The twist that counts is that of the quarter in which the top lies.
+        let [row, col] = gradient.map(|slope| usize::from(slope > 0.0));
+        let twist = (down[row] + across[col] - log(2 * row, 2 * col)) * if row == col { 1.0 } else { -1.0 };
+        Some(Self { score, gradient, curvature: made_concave([bends[0], twist, bends[1]])? })
+    }
+
+    /// From the slopes at whole and half pixels, where the ripple has none. It is slower, and draws narrow peaks to whole pixels.
+    fn from_slopes(objective: &mut Objective<'_>) -> Option<Self> {
+        let (score, gradient) = objective.at([0.0; 2])?;
+        let nudge = gradient.map(|slope| 0.5f64.copysign(slope));
+        let (down, right) = (objective.at([nudge[0], 0.0])?.1, objective.at([0.0, nudge[1]])?.1);
+        let twist = ((gradient[1] - down[1]) / nudge[0] + (gradient[0] - right[0]) / nudge[1]) / 2.0;
+        let curvature = made_concave([(gradient[0] - down[0]) / nudge[0], twist, (gradient[1] - right[1]) / nudge[1]])?;
+        Some(Self { score, gradient, curvature })
+    }
 }
 
 /// Newton's method.
