@@ -20,6 +20,7 @@ pub fn grids(builder: Builder<'_>) {
     blocks_have_the_peaks_of_the_definition(builder);
     blocks_that_cannot_lie_half_on_the_fixed_image(builder);
     answers_do_not_depend_on_panels_workers_or_shards(builder);
+    shifts_of_thin_blocks_do_not_depend_on_the_panel(builder);
     blocks_searched_together_equal_those_searched_singly(builder);
     damage_fails_only_the_blocks_that_touch_it(builder);
     a_cancelled_grid_delivers_what_it_finished(builder);
@@ -174,6 +175,17 @@ fn answers_do_not_depend_on_panels_workers_or_shards(builder: Builder<'_>) {
         }
     }
     assert!(fixed_file.largest_read.into_inner() < fixed.len() / 2);
+}
+
+/// The neighbours of a peak at the radius reach beyond the search, where a normalized image has the search's mean.
+fn shifts_of_thin_blocks_do_not_depend_on_the_panel(builder: Builder<'_>) {
+    let (matcher, (fixed, moving)) = (builder().build(), neighbouring_sections(19, (40, 40)));
+    let options = Options::new().subpixel(true).normalize_input(true);
+    let run = |options: Options| matcher.grid(&fixed, &moving, 4).step(2).radius(2).options(options).run().unwrap();
+    // For the quality, each search is measured on its own.
+    for (block, alone) in std::iter::zip(run(options.clone()), run(options.quality(true))) {
+        assert_eq!(status_and_shift(&block), status_and_shift(&alone), "block {}", block.index);
+    }
 }
 
 /// The scenes cost digits in turn by an offset, a step in brightness, a hot pixel, a flat area, and ties.

@@ -118,7 +118,7 @@ impl<'a> Input<'a> {
 
     /// A rectangle as an array of its own, which keeps the statistics of all of this one.
     ///
-    /// It has no owner to go through on the way to a row.
+    /// So the flat rule, and the value beyond its edges, may differ from those of a [part](Self::part).
     pub(crate) fn view(&self, rect: Rect) -> Input<'_> {
         let ((rows, cols), shape) = (rect.ranges(), rect.shape());
         let image = with_pixels!(self.pixels().part(rows, cols), array => array.into());

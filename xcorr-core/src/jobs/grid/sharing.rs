@@ -94,12 +94,13 @@ impl Job<'_> {
 
         // A score depends on the image beyond its window only through the flat rule, and a block gets candidates only if
         // no window is nearly flat. So the whole panel can stand for the search area, which saves measuring that. The
-        // sub-pixel position depends on the area's edges, and the quality on its statistics too.
+        // sub-pixel position depends on the area's edges. The quality depends on its statistics too, and so does what
+        // lies beyond the edges of a normalized input.
         let fixed = &excerpts.fixed;
-        let area = match (options.quality, options.subpixel) {
-            (true, _) => Some(fixed.part(search.area, matcher.cpu)?),
-            (false, true) => Some(fixed.input.view(search.area.relative_to(fixed.rect))),
-            (false, false) => None,
+        let area = if options.quality || (options.subpixel && options.normalize_input) {
+            Some(fixed.part(search.area, matcher.cpu)?)
+        } else {
+            options.subpixel.then(|| fixed.input.view(search.area.relative_to(fixed.rect)))
         };
         let (image, within) = area.as_ref().map_or((&fixed.input, fixed.rect), |area| (area, search.area));
 
