@@ -10,6 +10,7 @@ use xcorr_core::{Matcher, Options, Result};
 
 use super::detail::Detail;
 use super::frames::Frames;
+use crate::geometry::distance;
 use crate::job::Job;
 
 /// How far a shift may be from where other matches put it.
@@ -20,6 +21,8 @@ pub(super) const FAINT: f64 = 0.4;
 const RIVAL: f64 = 0.8;
 /// The peak of the reduced copies is followed only if no other has this share of its score.
 const COARSE_RIVAL: f64 = 0.6;
+/// A side lobe has less than this share of its peak's score.
+const LOBE: f64 = 0.5;
 /// No shift is known better than this, whatever the noise.
 const LEAST_ERROR: f64 = 0.01;
 
@@ -49,6 +52,8 @@ pub(super) struct Offset {
     pub score: f64,
     /// The standard error, along the direction in which it is largest.
     pub error: f64,
+    /// The peak's least curvature as a share of its score, per bin squared.
+    pub sharpness: f64,
     pub evidence: Evidence,
     pub has_rival: bool,
     pub is_against_mean: bool,
@@ -108,7 +113,15 @@ impl<'a> Comparer<'a> {
     pub fn anywhere(&self, first: &Detail, second: &Detail, near: [f64; 2]) -> Option<Offset> {
         let from_coarse = self.coarse_shift(first, second, near).and_then(|shift| self.nearby(first, second, shift));
         let from_coarse = from_coarse.filter(|offset| offset.evidence == Evidence::Strong);
-        from_coarse.or_else(|| Some(self.judge(&self.find(first, second, near, self.search.radius)?, first, second)))
+        let from_fine = || Some(self.judge(&self.find(first, second, near, self.search.radius)?, first, second));
+        let Some(from_coarse) = from_coarse else { return from_fine() };
+        // After a jump, the reduced copies of very fine detail can lead to a side lobe of the peak.
+        let may_be_lobe = from_coarse.score < LOBE && distance(from_coarse.shift, near) > NEARBY as f64;
+        // A better peak without a shift may be the camera's.
+        let is_better = |fine: &Offset| {
+            fine.evidence == Evidence::Strong && from_coarse.score < LOBE * fine.score && fine.length() > 1.0
+        };
+        may_be_lobe.then(from_fine).flatten().filter(is_better).or(Some(from_coarse))
     }
 
     /// The best shift within a few bins of `near`.
@@ -174,7 +187,15 @@ impl<'a> Comparer<'a> {
         let error = ((1.0 - score * score) / (grains * score * curvature)).sqrt().hypot(LEAST_ERROR);
         let has_rival = found.rivalry > RIVAL;
         let evidence = if has_rival || !error.is_finite() { Evidence::None } else { self.chance.judge(&found.matched) };
-        Offset { shift: found.shift, score, error, evidence, has_rival, is_against_mean: false }
+        Offset {
+            shift: found.shift,
+            score,
+            error,
+            sharpness: curvature / score,
+            evidence,
+            has_rival,
+            is_against_mean: false,
+        }
     }
 }
 

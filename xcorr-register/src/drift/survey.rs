@@ -32,6 +32,8 @@ const LARGE_SIDE: usize = 400;
 const AMPLE: f64 = PRECISE / 3.0;
 /// A sample lasts if it has this score with itself half a series later.
 const LASTING: f64 = 0.5;
+/// A sharper peak comes from detail that bins of 2 x 2 would lose, or turn into a false pattern.
+const TOO_FINE: f64 = 0.3;
 
 pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
     let mut survey = Survey { samples: Samples::new(job, frames)?, job, frames };
@@ -184,12 +186,19 @@ impl Survey<'_, '_, '_> {
         let (rows, cols) = self.frames.shape;
         let is_large = self.frames.len() > SHORT && trial.method.bin == 1 && rows.min(cols) >= LARGE_SIDE;
         let is_lasting = trial.most(Pairing::DistantRuns, |_, offset| offset.score > LASTING);
-        if !is_large || !is_lasting || trial.error(Pairing::Frames) > AMPLE {
+        let is_fine = trial.most(Pairing::Frames, |_, offset| offset.sharpness > TOO_FINE);
+        if !is_large || !is_lasting || is_fine || trial.error(Pairing::Frames) > AMPLE {
             return Ok(());
         }
         let coarser = self.in_bins(trial, 2)?;
-        let agrees = |new: &Offset, own: &Offset| distance(new.shift.map(|shift| 2.0 * shift), own.shift) <= AMPLE;
-        if coarser.error(Pairing::Frames) <= AMPLE && coarser.most_beside(trial, Pairing::Frames, agrees) {
+        let agrees = |pairing, within: f64| {
+            coarser.most_beside(trial, pairing, |new, own| {
+                distance(new.shift.map(|shift| 2.0 * shift), own.shift) <= within
+            })
+        };
+        // Only distant frames show whether a slow drift survives. Their errors do not add up.
+        let is_same = agrees(Pairing::Frames, AMPLE) && agrees(Pairing::DistantRuns, PRECISE);
+        if coarser.error(Pairing::Frames) <= AMPLE && is_same {
             *trial = coarser;
         }
         Ok(())

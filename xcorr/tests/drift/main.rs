@@ -69,6 +69,30 @@ fn a_grating_is_followed_in_short_steps_with_a_warning() {
     assert!(drift.warnings()[0].contains("repeats itself"), "{:?}", drift.warnings());
 }
 
+/// A movie of 400² pixels whose texture has waves of one length.
+fn of_fine_waves(salt: u64, length: f64, path: &[[f64; 2]]) -> Array3<f32> {
+    let waves = Waves::of_length(&mut seeded(salt), length);
+    let mut movie = Array3::zeros((path.len(), 400, 400));
+    let mut first = 0;
+    for still in path.chunk_by(|one, next| one == next) {
+        let frame = waves.sample((400, 400), |y, x| (y + still[0][0], x + still[0][1]));
+        movie.slice_mut(s![first..first + still.len(), .., ..]).assign(&frame.mapv(|value| value as f32));
+        first += still.len();
+    }
+    let mut rng = seeded(salt);
+    movie.mapv_into(|value| value + 3.0 * rng.f32())
+}
+
+#[test]
+fn a_long_movie_is_binned_only_if_that_keeps_its_detail() {
+    let path = Vec::from_iter((0..104).map(|frame| [0.2, 0.12].map(|step| step * f64::from(frame / 21))));
+    for (length, is_binned) in [(3.7, false), (12.0, true)] {
+        let drift = track(&series(&of_fine_waves(11, length, &path)), Options::new());
+        assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &path) < 0.1, "{drift:?}");
+        assert_eq!(drift.summary().contains("2 x 2"), is_binned, "{}", drift.summary());
+    }
+}
+
 #[test]
 fn dust_and_margins_do_not_hold_the_frames_back() {
     let scene = Scene::new(9, wandering(9, 24, 1.0, [0.5, -0.7]));
