@@ -90,7 +90,7 @@ impl Results {
         Self { destination, table: table.clone(), job, route, write_failure: None, crew: Crew::new(0) }
     }
 
-    /// Replaces the crew that has a thread for each core.
+    /// Sets the threads that read rows back. By default there is one for each core.
     pub fn with_crew(self, crew: Crew) -> Self {
         Self { crew, ..self }
     }

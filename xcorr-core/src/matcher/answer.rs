@@ -17,7 +17,7 @@ use crate::refine::refine;
 const BYTES_PER_TIED_CELL: usize = 200;
 /// A second search for lesser peaks costs about as much as this many first ones, so no more is spent on avoiding it.
 const SEARCHES_FOR_LESSER_PEAKS: usize = 8;
-/// If there are more candidates than can be scored, either the first few settle the peak, or all nearly tie.
+/// How many candidates are scored if there are too many for all. Either these settle the peak, or all nearly tie.
 const MOST_SCORES_IN_A_CROWD: usize = 256;
 /// A lesser peak takes its own score and those of its neighbours.
 const SCORES_PER_LESSER_PEAK: usize = 9;

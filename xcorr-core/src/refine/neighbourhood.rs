@@ -20,7 +20,7 @@ const RUN: usize = 64 * LANES;
 
 /// The scores as they are defined. Neighbours count whether or not they are in the region.
 pub(super) fn as_defined(cpu: &Cpu, task: &Task<'_>, cell: Cell) -> Neighbourhood {
-    // In a patch, the deviation of each input is at most 1.
+    // In a patch, each input's gain has brought its deviation to at most 1.
     let is_precise = |spread: f64, squares: f64, count: f64| spread > (squares / 16.0).max(2.0 * FLAT * FLAT * count);
     let around = Surroundings::scored(cpu, task, cell).filter(|_| task.options.eps.is_none());
     around.and_then(|around| of_patches(around.bands(0).map(|band| band.read()), is_precise)).unwrap_or_else(|| {

@@ -113,7 +113,7 @@ impl Trial {
                 .filter(|cells| cells.is_finite())
         };
         let cells = pairing.among(&self.details).into_iter().enumerate().filter_map(sharing_cells);
-        percentile(cells, 50) >= Some(MANY_CELLS)
+        percentile(cells, 50).is_some_and(|cells| cells >= MANY_CELLS)
     }
 
     /// The pairs' median standard error, in pixels. That of a pair which does not match has no limit.

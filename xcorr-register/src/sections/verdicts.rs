@@ -104,13 +104,15 @@ impl Round {
         let (transform, tolerance) = fit(&pairs)?;
         let usual_bend = percentile(pairs.iter().map(|pair| bend(&transform, pair.0, side)), 50)?;
         let (most_bend, cols) = ((USUAL_BENDS * usual_bend).max(HARMLESS_BEND * bin), grid.starts[1].len());
-        let bends: Vec<f64> = rows.iter().map(|row| bend(&transform, row.point.into(), side) / most_bend).collect();
+        let bend_shares: Vec<f64> =
+            rows.iter().map(|row| bend(&transform, row.point.into(), side) / most_bend).collect();
         for (index, row) in rows.iter_mut().enumerate() {
             let Some((from, to)) = row.pair() else { continue };
-            let is_beside_bend = around(index, cols, 1).any(|(other, _)| bends.get(other) > Some(&1.0));
+            let is_beside_bend =
+                around(index, cols, 1).any(|(other, _)| bend_shares.get(other).is_some_and(|&share| share > 1.0));
             if distance(transform.apply(from), to) > tolerance {
                 row.reject(Status::Outlier, "it lies far from the smooth field through the other blocks");
-            } else if bends[index] > if is_beside_bend { BESIDE_BEND } else { 1.0 } {
+            } else if bend_shares[index] > if is_beside_bend { BESIDE_BEND } else { 1.0 } {
                 row.reject(Status::Outlier, "the shift changes abruptly within it, as at a fold or a tear");
             }
         }

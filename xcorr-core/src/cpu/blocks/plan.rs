@@ -92,7 +92,7 @@ fn filling_the_lanes(cpu: &Cpu, sizes: BlockSizes, widest: usize) -> usize {
     (1..=widest).rev().find(fills_them).unwrap_or(widest)
 }
 
-/// The most columns of blocks in a band that suit the cache, and that the memory limit allows, unless that is none.
+/// Two limits on a band's columns of blocks: that of the cache, and that of the memory. `None` if no column fits.
 fn band_widths(cpu: &Cpu, sizes: BlockSizes, has_holes: bool) -> Option<(usize, usize)> {
     let (BlockSizes { side, step, shifts }, pieces) = (sizes, sizes.pieces());
     // A column of blocks takes a surface for each row of pieces, and its share of the rows of window sums.
