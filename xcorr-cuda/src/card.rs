@@ -4,13 +4,17 @@ use std::ffi::{CStr, c_int};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use cudarc::driver::sys::CUdevice;
+use cudarc::driver::sys::CUdevice_attribute::{
+    CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR,
+};
 use xcorr_gpu::{Card, Fault, Limits};
 use xcorr_resources::lock;
 
 use crate::busy_time::BusyTime;
 use crate::compile;
 use crate::context::{Context, Module};
-use crate::libraries::driver::{COMPUTE_CAPABILITY_MAJOR, COMPUTE_CAPABILITY_MINOR, Driver};
+use crate::libraries::driver::Driver;
 use crate::libraries::nvtx::Nvtx;
 use crate::libraries::toolkit::{Installed, Toolkit, Version};
 use crate::queue::Queue;
@@ -23,7 +27,7 @@ const MEMORY_PER_PLAN_BYTE: usize = 64;
 pub(crate) struct CudaCard {
     driver: &'static Driver,
     driver_version: Version,
-    device: c_int,
+    device: CUdevice,
     name: String,
     memory: usize,
     /// Ten times the compute capability.
@@ -48,8 +52,8 @@ impl CudaCard {
         // SAFETY: each pointer leads to a live integer, but for the name, whose last zero is kept from the driver.
         unsafe {
             check(driver.cuDeviceGet(&mut device, ordinal))?;
-            check(driver.cuDeviceGetAttribute(&mut major, COMPUTE_CAPABILITY_MAJOR, device))?;
-            check(driver.cuDeviceGetAttribute(&mut minor, COMPUTE_CAPABILITY_MINOR, device))?;
+            check(driver.cuDeviceGetAttribute(&mut major, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, device))?;
+            check(driver.cuDeviceGetAttribute(&mut minor, CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR, device))?;
             check(driver.cuDeviceTotalMem_v2(&mut memory, device))?;
             check(driver.cuDeviceGetName(name.as_mut_ptr().cast(), name.len() as c_int - 1, device))?;
         }

@@ -1,18 +1,20 @@
 //! A card's context, and the kernels that are loaded into it.
 
-use std::ffi::{CString, c_int};
+use std::ffi::CString;
 use std::ptr::null_mut;
 use std::sync::Arc;
 
+use cudarc::driver::sys::{CUcontext, CUdevice, CUfunction, CUmodule};
 use xcorr_gpu::{Fault, Kernel};
 
-use crate::libraries::driver::{Driver, Handle, Status};
+use crate::libraries::Status;
+use crate::libraries::driver::Driver;
 
 /// A card's primary context, which CuPy and PyTorch share. Whatever lives in it holds on to it.
 pub(crate) struct Context {
     driver: &'static Driver,
-    device: c_int,
-    handle: Handle,
+    device: CUdevice,
+    handle: CUcontext,
 }
 
 // SAFETY: the driver lets any number of threads make one context current and use it.
@@ -21,7 +23,7 @@ unsafe impl Send for Context {}
 unsafe impl Sync for Context {}
 
 impl Context {
-    pub fn retain(driver: &'static Driver, device: c_int) -> Result<Arc<Self>, Fault> {
+    pub fn retain(driver: &'static Driver, device: CUdevice) -> Result<Arc<Self>, Fault> {
         let mut handle = null_mut();
         // SAFETY: `device` came from the driver, and the pointer leads to a live handle.
         driver.check(unsafe { driver.cuDevicePrimaryCtxRetain(&mut handle, device) }, "making a context")?;
@@ -63,9 +65,9 @@ impl Drop for Context {
 /// The loaded kernels.
 pub(crate) struct Module {
     pub context: Arc<Context>,
-    handle: Handle,
+    handle: CUmodule,
     /// In the order of `Kernel::ALL`.
-    functions: Vec<Handle>,
+    functions: Vec<CUfunction>,
 }
 
 // SAFETY: a module and its functions do not change, and any thread in their context may use them.
@@ -90,7 +92,7 @@ impl Module {
         Ok(module)
     }
 
-    pub fn function(&self, kernel: Kernel) -> Handle {
+    pub fn function(&self, kernel: Kernel) -> CUfunction {
         self.functions[kernel as usize]
     }
 }

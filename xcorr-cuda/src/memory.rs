@@ -3,15 +3,15 @@
 use std::ptr::null_mut;
 use std::sync::Arc;
 
+use cudarc::driver::sys::CUdeviceptr;
 use xcorr_gpu::Fault;
 
 use crate::context::Context;
-use crate::libraries::driver::Address;
 
 /// Memory on the card, which starts empty and grows on demand.
 pub(crate) struct DeviceBuffer {
     context: Arc<Context>,
-    pub address: Address,
+    pub address: CUdeviceptr,
     pub bytes: usize,
 }
 

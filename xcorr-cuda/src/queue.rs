@@ -5,17 +5,21 @@ use std::ptr::null_mut;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use cudarc::driver::sys::CUevent_flags::{self, CU_EVENT_BLOCKING_SYNC, CU_EVENT_DEFAULT};
+use cudarc::driver::sys::CUstream_flags::CU_STREAM_NON_BLOCKING;
+use cudarc::driver::sys::{CUevent, CUstream};
 use xcorr_gpu::Fault;
 use xcorr_resources::lock;
 
 use crate::busy_time::BusyTime;
 use crate::context::Context;
-use crate::libraries::driver::{Driver, EVENT_BLOCKING_SYNC, Handle, STREAM_NON_BLOCKING, Status};
+use crate::libraries::Status;
+use crate::libraries::driver::Driver;
 
 /// Work that the card does in order, while the host goes on.
 pub(crate) struct Queue {
     context: Arc<Context>,
-    handle: Handle,
+    handle: CUstream,
     /// These two enclose the work since the last wait.
     started: Event,
     finished: Event,
@@ -26,15 +30,16 @@ pub(crate) struct Queue {
 impl Queue {
     pub fn new(context: &Arc<Context>, busy_time: Arc<Mutex<BusyTime>>) -> Result<Self, Fault> {
         // Waiting for the stream itself, or for an event without this flag, would keep a core spinning.
-        let (started, finished) = (Event::new(context, 0)?, Event::new(context, EVENT_BLOCKING_SYNC)?);
-        let mut handle = null_mut();
+        let (started, finished) =
+            (Event::new(context, CU_EVENT_DEFAULT)?, Event::new(context, CU_EVENT_BLOCKING_SYNC)?);
+        let (mut handle, flags) = (null_mut(), CU_STREAM_NON_BLOCKING as c_uint);
         // SAFETY: the pointer leads to a live handle.
-        context.call("making a stream", |driver| unsafe { driver.cuStreamCreate(&mut handle, STREAM_NON_BLOCKING) })?;
+        context.call("making a stream", |driver| unsafe { driver.cuStreamCreate(&mut handle, flags) })?;
         Ok(Self { context: Arc::clone(context), handle, started, finished, has_work: false, busy_time })
     }
 
     /// The stream's handle, for work that the next [`Self::wait`] will wait for.
-    pub fn open_for_work(&mut self) -> Result<Handle, Fault> {
+    pub fn open_for_work(&mut self) -> Result<CUstream, Fault> {
         if !std::mem::replace(&mut self.has_work, true) {
             self.started.record(self.handle)?;
         }
@@ -42,7 +47,7 @@ impl Queue {
     }
 
     /// Queues work with one call to the driver, which is given the stream's handle.
-    pub fn push(&mut self, doing: &str, call: impl FnOnce(&Driver, Handle) -> Status) -> Result<(), Fault> {
+    pub fn push(&mut self, doing: &str, call: impl FnOnce(&Driver, CUstream) -> Status) -> Result<(), Fault> {
         let stream = self.open_for_work()?;
         self.context.call(doing, |driver| call(driver, stream))
     }
@@ -82,18 +87,18 @@ impl Drop for Queue {
 /// A point in a stream's work.
 struct Event {
     context: Arc<Context>,
-    handle: Handle,
+    handle: CUevent,
 }
 
 impl Event {
-    fn new(context: &Arc<Context>, flags: c_uint) -> Result<Self, Fault> {
+    fn new(context: &Arc<Context>, flags: CUevent_flags) -> Result<Self, Fault> {
         let mut handle = null_mut();
         // SAFETY: the pointer leads to a live handle.
-        context.call("making an event", |driver| unsafe { driver.cuEventCreate(&mut handle, flags) })?;
+        context.call("making an event", |driver| unsafe { driver.cuEventCreate(&mut handle, flags as c_uint) })?;
         Ok(Self { context: Arc::clone(context), handle })
     }
 
-    fn record(&self, stream: Handle) -> Result<(), Fault> {
+    fn record(&self, stream: CUstream) -> Result<(), Fault> {
         // SAFETY: the event and the stream have one owner, and so one context.
         self.context.call("recording an event", |driver| unsafe { driver.cuEventRecord(self.handle, stream) })
     }

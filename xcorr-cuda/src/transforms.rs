@@ -1,13 +1,15 @@
 //! Batches of in-place real transforms by cuFFT, and the plans that a stream keeps for them.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::sync::Arc;
 
+use cudarc::cufft::sys::{cufftHandle, cufftType};
+use cudarc::driver::sys::{CUdeviceptr, CUstream};
 use xcorr_gpu::{Args, Direction, Fault};
 
 use crate::context::Context;
-use crate::libraries::cufft::{self, COMPLEX_TO_REAL, Cufft, PlanHandle, REAL_TO_COMPLEX, Status};
-use crate::libraries::driver::{Address, Handle};
+use crate::libraries::Status;
+use crate::libraries::cufft::{self, Cufft};
 use crate::memory::DeviceBuffer;
 use crate::queue::Queue;
 
@@ -50,7 +52,7 @@ impl Transforms {
                 Layout { count, rows: args.rows, cols: args.cols, floats: args.floats, direction },
             )?;
             let plan = self.plans.last().expect("a plan was just put there");
-            let start = data.address + (done as usize * array_bytes) as Address;
+            let start = data.address + (done as usize * array_bytes) as CUdeviceptr;
             // SAFETY: the assertion checked the data's length, and `make_latest` that of the work area.
             unsafe { plan.run(queue.open_for_work()?, start, self.work_area.address) }?;
             done += count;
@@ -92,7 +94,7 @@ struct Layout {
 struct Plan {
     context: Arc<Context>,
     cufft: Cufft,
-    handle: PlanHandle,
+    handle: cufftHandle,
     layout: Layout,
     /// The card's memory that its tables and kernels hold.
     own_bytes: usize,
@@ -114,8 +116,8 @@ impl Plan {
         let [count, rows, cols, floats] = [layout.count, layout.rows, layout.cols, layout.floats].map(|n| n as c_int);
         let (real, complex) = (([rows, cols + 2], floats), ([rows, cols / 2 + 1], floats / 2));
         let ((mut from, from_distance), (mut to, to_distance), kind) = match layout.direction {
-            Direction::Forward => (real, complex, REAL_TO_COMPLEX),
-            Direction::Inverse => (complex, real, COMPLEX_TO_REAL),
+            Direction::Forward => (real, complex, cufftType::CUFFT_R2C),
+            Direction::Inverse => (complex, real, cufftType::CUFFT_C2R),
         };
         let (mut shape, mut work_bytes) = ([rows, cols], 0);
         let (shape, from, to, work) = (shape.as_mut_ptr(), from.as_mut_ptr(), to.as_mut_ptr(), &mut work_bytes);
@@ -136,18 +138,20 @@ impl Plan {
     /// # Safety
     ///
     /// `data` must hold the layout's arrays and `work_area` the plan's `work_bytes`, until `stream` is waited for.
-    unsafe fn run(&self, stream: Handle, data: Address, work_area: Address) -> Result<(), Fault> {
+    unsafe fn run(&self, stream: CUstream, data: CUdeviceptr, work_area: CUdeviceptr) -> Result<(), Fault> {
         const DOING: &str = "transforming";
         let Self { cufft, handle, .. } = *self;
+        // cuFFT takes addresses on the card as pointers.
+        let [data, work_area] = [data, work_area].map(|address| address as *mut c_void);
         // SAFETY: the plan and the stream are alive.
-        self.call(DOING, || unsafe { cufft.cufftSetStream(handle, stream) })?;
+        self.call(DOING, || unsafe { cufft.cufftSetStream(handle, stream.cast()) })?;
         // SAFETY: the caller vouches for the work area.
         self.call(DOING, || unsafe { cufft.cufftSetWorkArea(handle, work_area) })?;
         // SAFETY: the caller vouches for the data.
         self.call(DOING, || unsafe {
             match self.layout.direction {
-                Direction::Forward => cufft.cufftExecR2C(handle, data, data),
-                Direction::Inverse => cufft.cufftExecC2R(handle, data, data),
+                Direction::Forward => cufft.cufftExecR2C(handle, data.cast(), data.cast()),
+                Direction::Inverse => cufft.cufftExecC2R(handle, data.cast(), data.cast()),
             }
         })
     }

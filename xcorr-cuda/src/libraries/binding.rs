@@ -1,10 +1,14 @@
 //! Opening a library, and looking up its functions by name.
 
 use std::error::Error;
+use std::ffi::c_uint;
 use std::fmt;
 use std::path::Path;
 
 use libloading::Library;
+
+/// What most functions return. A newer library may give a number that cudarc's enum lacks, so this is no enum.
+pub(crate) type Status = c_uint;
 
 /// A release of CUDA, such as 12.4.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,8 +36,22 @@ pub(super) fn describe(error: libloading::Error) -> String {
 }
 
 /// Declares a table of C functions, with `load(path)` to fill it and an unsafe method to call each.
+///
+/// It compiles only if each has the signature of the same function in the module `sys`, which is cudarc's. There, the
+/// named enum stands for [`Status`].
 macro_rules! function_table {
-    ($(#[$doc:meta])* struct $table:ident; $(fn $name:ident($($arg:ident: $kind:ty),* $(,)?) -> $output:ty;)*) => {
+    (
+        $(#[$doc:meta])* struct $table:ident $(, with Status for $status:ty)?;
+        $(fn $name:ident($($arg:ident: $kind:ty),* $(,)?) -> $output:ty;)*
+    ) => {
+        const _: () = {
+            $(
+                type Status = $status;
+                assert!(size_of::<Status>() == size_of::<super::binding::Status>());
+            )?
+            $(let _: unsafe fn($($kind),*) -> $output = sys::$name;)*
+        };
+
         $(#[$doc])*
         #[allow(non_snake_case, reason = "these are NVIDIA's names")]
         #[derive(Clone, Copy)]
@@ -47,7 +65,7 @@ macro_rules! function_table {
             pub(super) fn load(path: &std::path::Path) -> Result<Self, String> {
                 let library = super::binding::open(path)?;
                 Ok(Self {$(
-                    // SAFETY: the declared type is that of NVIDIA's header, and the library is never closed.
+                    // SAFETY: the type was checked against NVIDIA's header above, and the library is never closed.
                     $name: *unsafe { library.get(stringify!($name)) }.map_err(super::binding::describe)?,
                 )*})
             }

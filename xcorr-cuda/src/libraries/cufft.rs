@@ -1,27 +1,19 @@
 //! cuFFT's functions, as in `cufft.h`.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 
+use cudarc::cufft::sys::{self, cudaStream_t, cufftComplex, cufftHandle, cufftReal, cufftResult, cufftType};
 use xcorr_gpu::Fault;
 
-use super::binding::function_table;
-use super::driver::{Address, Handle};
-
-/// A `cufftResult`.
-pub(crate) type Status = c_int;
-/// A `cufftHandle`.
-pub(crate) type PlanHandle = c_int;
-
-pub(crate) const REAL_TO_COMPLEX: c_int = 0x2a;
-pub(crate) const COMPLEX_TO_REAL: c_int = 0x2c;
+use super::binding::{Status, function_table};
 
 function_table! {
     /// NVIDIA's FFT library.
-    struct Cufft;
-    fn cufftCreate(plan: *mut PlanHandle) -> Status;
-    fn cufftSetAutoAllocation(plan: PlanHandle, allocates: c_int) -> Status;
+    struct Cufft, with Status for cufftResult;
+    fn cufftCreate(plan: *mut cufftHandle) -> Status;
+    fn cufftSetAutoAllocation(plan: cufftHandle, allocates: c_int) -> Status;
     fn cufftMakePlanMany(
-        plan: PlanHandle,
+        plan: cufftHandle,
         rank: c_int,
         shape: *mut c_int,
         input_shape: *mut c_int,
@@ -30,31 +22,37 @@ function_table! {
         output_shape: *mut c_int,
         output_stride: c_int,
         output_distance: c_int,
-        kind: c_int,
+        kind: cufftType,
         batch: c_int,
         work_bytes: *mut usize,
     ) -> Status;
-    fn cufftSetStream(plan: PlanHandle, stream: Handle) -> Status;
-    fn cufftSetWorkArea(plan: PlanHandle, work_area: Address) -> Status;
-    fn cufftExecR2C(plan: PlanHandle, input: Address, output: Address) -> Status;
-    fn cufftExecC2R(plan: PlanHandle, input: Address, output: Address) -> Status;
-    fn cufftDestroy(plan: PlanHandle) -> Status;
+    fn cufftSetStream(plan: cufftHandle, stream: cudaStream_t) -> Status;
+    fn cufftSetWorkArea(plan: cufftHandle, work_area: *mut c_void) -> Status;
+    fn cufftExecR2C(plan: cufftHandle, input: *mut cufftReal, output: *mut cufftComplex) -> Status;
+    fn cufftExecC2R(plan: cufftHandle, input: *mut cufftComplex, output: *mut cufftReal) -> Status;
+    fn cufftDestroy(plan: cufftHandle) -> Status;
 }
 
 /// Turns an error into a fault that says what was being done.
 pub(crate) fn check(status: Status, doing: &str) -> Result<(), Fault> {
-    let cause = |name: &str| format!("{name} while {doing}");
-    match status {
-        0 => Ok(()),
-        2 => Err(Fault::OutOfMemory(cause("CUFFT_ALLOC_FAILED"))),
+    use cufftResult::*;
+    let named = [
+        CUFFT_SUCCESS,
+        CUFFT_ALLOC_FAILED,
+        CUFFT_INTERNAL_ERROR,
+        CUFFT_EXEC_FAILED,
+        CUFFT_SETUP_FAILED,
+        CUFFT_INVALID_SIZE,
+    ];
+    match named.into_iter().find(|&result| result as Status == status) {
+        Some(CUFFT_SUCCESS) => Ok(()),
+        Some(name @ CUFFT_ALLOC_FAILED) => Err(Fault::OutOfMemory(format!("{name:?} while {doing}"))),
         // cuFFT also says this when it has no memory for a plan's tables and kernels. If the cause is another, smaller
         // loads fail too, and the card is retired with this message.
-        5 => Err(Fault::OutOfMemory(
-            cause("CUFFT_INTERNAL_ERROR") + "; a cuFFT that does not suit the driver says so too",
-        )),
-        6 => Err(Fault::Broken(cause("CUFFT_EXEC_FAILED"))),
-        7 => Err(Fault::Broken(cause("CUFFT_SETUP_FAILED"))),
-        8 => Err(Fault::Broken(cause("CUFFT_INVALID_SIZE"))),
-        _ => Err(Fault::Broken(cause(&format!("cuFFT error {status}")))),
+        Some(name @ CUFFT_INTERNAL_ERROR) => Err(Fault::OutOfMemory(format!(
+            "{name:?} while {doing}; a cuFFT that does not suit the driver says so too"
+        ))),
+        Some(name) => Err(Fault::Broken(format!("{name:?} while {doing}"))),
+        None => Err(Fault::Broken(format!("cuFFT error {status} while {doing}"))),
     }
 }

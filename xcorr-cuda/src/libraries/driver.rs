@@ -4,66 +4,57 @@ use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::path::Path;
 use std::sync::OnceLock;
 
+use cudarc::driver::sys::{
+    self, CUcontext, CUdevice, CUdevice_attribute, CUdeviceptr, CUevent, CUfunction, CUmodule, CUresult, CUstream,
+};
 use xcorr_gpu::Fault;
 
-use super::binding::{Version, function_table};
+use super::binding::{Status, Version, function_table};
 
-/// A `CUresult`. It is a plain number, because a newer driver may return one that is unknown here.
-pub(crate) type Status = c_int;
-/// A context, module, function, stream or event.
-pub(crate) type Handle = *mut c_void;
-/// An address on the card.
-pub(crate) type Address = u64;
-
-pub(crate) const SUCCESS: Status = 0;
-const ERROR_OUT_OF_MEMORY: Status = 2;
-pub(crate) const ERROR_STUB_LIBRARY: Status = 34;
-pub(crate) const ERROR_NO_DEVICE: Status = 100;
-
-pub(crate) const COMPUTE_CAPABILITY_MAJOR: c_int = 75;
-pub(crate) const COMPUTE_CAPABILITY_MINOR: c_int = 76;
-pub(crate) const STREAM_NON_BLOCKING: c_uint = 1;
-pub(crate) const EVENT_BLOCKING_SYNC: c_uint = 1;
+const SUCCESS: Status = CUresult::CUDA_SUCCESS as Status;
+const ERROR_OUT_OF_MEMORY: Status = CUresult::CUDA_ERROR_OUT_OF_MEMORY as Status;
+pub(crate) const ERROR_STUB_LIBRARY: Status = CUresult::CUDA_ERROR_STUB_LIBRARY as Status;
+pub(crate) const ERROR_NO_DEVICE: Status = CUresult::CUDA_ERROR_NO_DEVICE as Status;
 
 /// Every driver has this name. The bare `libcuda.so` may be the toolkit's stub, which only serves the linker.
 const FILE_NAME: &str = if cfg!(windows) { "nvcuda.dll" } else { "libcuda.so.1" };
 
 function_table! {
     /// NVIDIA's driver.
-    struct Driver;
+    struct Driver, with Status for CUresult;
     fn cuInit(flags: c_uint) -> Status;
     fn cuDriverGetVersion(version: *mut c_int) -> Status;
     fn cuGetErrorName(status: Status, name: *mut *const c_char) -> Status;
     fn cuDeviceGetCount(count: *mut c_int) -> Status;
-    fn cuDeviceGet(device: *mut c_int, ordinal: c_int) -> Status;
-    fn cuDeviceGetName(name: *mut c_char, len: c_int, device: c_int) -> Status;
-    fn cuDeviceTotalMem_v2(bytes: *mut usize, device: c_int) -> Status;
-    fn cuDeviceGetAttribute(value: *mut c_int, attribute: c_int, device: c_int) -> Status;
-    fn cuDevicePrimaryCtxRetain(context: *mut Handle, device: c_int) -> Status;
-    fn cuDevicePrimaryCtxRelease_v2(device: c_int) -> Status;
-    fn cuCtxPushCurrent_v2(context: Handle) -> Status;
-    fn cuCtxPopCurrent_v2(context: *mut Handle) -> Status;
-    fn cuModuleLoadData(module: *mut Handle, image: *const c_void) -> Status;
-    fn cuModuleGetFunction(function: *mut Handle, module: Handle, name: *const c_char) -> Status;
-    fn cuModuleUnload(module: Handle) -> Status;
+    fn cuDeviceGet(device: *mut CUdevice, ordinal: c_int) -> Status;
+    fn cuDeviceGetName(name: *mut c_char, len: c_int, device: CUdevice) -> Status;
+    fn cuDeviceTotalMem_v2(bytes: *mut usize, device: CUdevice) -> Status;
+    fn cuDeviceGetAttribute(value: *mut c_int, attribute: CUdevice_attribute, device: CUdevice) -> Status;
+    fn cuDevicePrimaryCtxRetain(context: *mut CUcontext, device: CUdevice) -> Status;
+    fn cuDevicePrimaryCtxRelease_v2(device: CUdevice) -> Status;
+    fn cuCtxPushCurrent_v2(context: CUcontext) -> Status;
+    fn cuCtxPopCurrent_v2(context: *mut CUcontext) -> Status;
+    fn cuModuleLoadData(module: *mut CUmodule, image: *const c_void) -> Status;
+    fn cuModuleGetFunction(function: *mut CUfunction, module: CUmodule, name: *const c_char) -> Status;
+    fn cuModuleUnload(module: CUmodule) -> Status;
     fn cuMemGetInfo_v2(free: *mut usize, total: *mut usize) -> Status;
-    fn cuMemAlloc_v2(address: *mut Address, bytes: usize) -> Status;
-    fn cuMemFree_v2(address: Address) -> Status;
+    fn cuMemAlloc_v2(address: *mut CUdeviceptr, bytes: usize) -> Status;
+    fn cuMemFree_v2(address: CUdeviceptr) -> Status;
     fn cuMemHostAlloc(start: *mut *mut c_void, bytes: usize, flags: c_uint) -> Status;
     fn cuMemFreeHost(start: *mut c_void) -> Status;
-    fn cuMemcpyHtoDAsync_v2(to: Address, from: *const c_void, bytes: usize, stream: Handle) -> Status;
-    fn cuMemcpyDtoHAsync_v2(to: *mut c_void, from: Address, bytes: usize, stream: Handle) -> Status;
-    fn cuMemsetD8Async(start: Address, value: u8, bytes: usize, stream: Handle) -> Status;
-    fn cuStreamCreate(stream: *mut Handle, flags: c_uint) -> Status;
-    fn cuStreamSynchronize(stream: Handle) -> Status;
-    fn cuStreamDestroy_v2(stream: Handle) -> Status;
-    fn cuEventCreate(event: *mut Handle, flags: c_uint) -> Status;
-    fn cuEventRecord(event: Handle, stream: Handle) -> Status;
-    fn cuEventSynchronize(event: Handle) -> Status;
-    fn cuEventElapsedTime(milliseconds: *mut f32, start: Handle, end: Handle) -> Status;
-    fn cuEventDestroy_v2(event: Handle) -> Status;
+    fn cuMemcpyHtoDAsync_v2(to: CUdeviceptr, from: *const c_void, bytes: usize, stream: CUstream) -> Status;
+    fn cuMemcpyDtoHAsync_v2(to: *mut c_void, from: CUdeviceptr, bytes: usize, stream: CUstream) -> Status;
+    fn cuMemsetD8Async(start: CUdeviceptr, value: u8, bytes: usize, stream: CUstream) -> Status;
+    fn cuStreamCreate(stream: *mut CUstream, flags: c_uint) -> Status;
+    fn cuStreamSynchronize(stream: CUstream) -> Status;
+    fn cuStreamDestroy_v2(stream: CUstream) -> Status;
+    fn cuEventCreate(event: *mut CUevent, flags: c_uint) -> Status;
+    fn cuEventRecord(event: CUevent, stream: CUstream) -> Status;
+    fn cuEventSynchronize(event: CUevent) -> Status;
+    fn cuEventElapsedTime(milliseconds: *mut f32, start: CUevent, end: CUevent) -> Status;
+    fn cuEventDestroy_v2(event: CUevent) -> Status;
     fn cuLaunchKernel(
-        function: Handle,
+        function: CUfunction,
         grid_x: c_uint,
         grid_y: c_uint,
         grid_z: c_uint,
@@ -71,7 +62,7 @@ function_table! {
         block_y: c_uint,
         block_z: c_uint,
         shared_bytes: c_uint,
-        stream: Handle,
+        stream: CUstream,
         parameters: *mut *mut c_void,
         extra: *mut *mut c_void,
     ) -> Status;

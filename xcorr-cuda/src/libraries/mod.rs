@@ -1,8 +1,8 @@
 //! NVIDIA's libraries: where they are, which versions suit a card, and their functions.
 //!
-//! In go the environment, the driver's version and a card's architecture; out come tables of functions. They are
-//! declared here, after NVIDIA's headers, because ready-made bindings take the first library of a name that the system
-//! finds, whatever its version. This folder uses nothing else of the crate.
+//! In go the environment, the driver's version and a card's architecture; out come tables of functions. Their types,
+//! constants and signatures are cudarc's. Its loader is not used, because that takes the first library of a name that
+//! the system finds, whatever its version. This folder uses nothing else of the crate.
 
 mod binding;
 pub(crate) mod cufft;
@@ -11,3 +11,5 @@ pub(crate) mod nvrtc;
 pub(crate) mod nvtx;
 pub(crate) mod search;
 pub(crate) mod toolkit;
+
+pub(crate) use self::binding::Status;

@@ -1,38 +1,36 @@
 //! NVRTC, the compiler of kernels: its functions as in `nvrtc.h`, and compiling one source with them.
 
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int};
 use std::fmt;
 use std::path::Path;
 use std::ptr::{null, null_mut};
 
-use super::binding::{self, Version, function_table};
+use cudarc::nvrtc::sys::{self, nvrtcProgram, nvrtcResult};
 
-/// An `nvrtcResult`.
-type Status = c_int;
-type Program = *mut c_void;
+use super::binding::{self, Status, Version, function_table};
 
 function_table! {
-    struct Nvrtc;
+    struct Nvrtc, with Status for nvrtcResult;
     fn nvrtcVersion(major: *mut c_int, minor: *mut c_int) -> Status;
     fn nvrtcGetErrorString(status: Status) -> *const c_char;
     fn nvrtcGetNumSupportedArchs(count: *mut c_int) -> Status;
     fn nvrtcGetSupportedArchs(architectures: *mut c_int) -> Status;
     fn nvrtcCreateProgram(
-        program: *mut Program,
+        program: *mut nvrtcProgram,
         source: *const c_char,
         name: *const c_char,
         header_count: c_int,
         headers: *const *const c_char,
         header_names: *const *const c_char,
     ) -> Status;
-    fn nvrtcCompileProgram(program: Program, option_count: c_int, options: *const *const c_char) -> Status;
-    fn nvrtcDestroyProgram(program: *mut Program) -> Status;
-    fn nvrtcGetCUBINSize(program: Program, bytes: *mut usize) -> Status;
-    fn nvrtcGetCUBIN(program: Program, cubin: *mut c_char) -> Status;
-    fn nvrtcGetPTXSize(program: Program, bytes: *mut usize) -> Status;
-    fn nvrtcGetPTX(program: Program, ptx: *mut c_char) -> Status;
-    fn nvrtcGetProgramLogSize(program: Program, bytes: *mut usize) -> Status;
-    fn nvrtcGetProgramLog(program: Program, log: *mut c_char) -> Status;
+    fn nvrtcCompileProgram(program: nvrtcProgram, option_count: c_int, options: *const *const c_char) -> Status;
+    fn nvrtcDestroyProgram(program: *mut nvrtcProgram) -> Status;
+    fn nvrtcGetCUBINSize(program: nvrtcProgram, bytes: *mut usize) -> Status;
+    fn nvrtcGetCUBIN(program: nvrtcProgram, cubin: *mut c_char) -> Status;
+    fn nvrtcGetPTXSize(program: nvrtcProgram, bytes: *mut usize) -> Status;
+    fn nvrtcGetPTX(program: nvrtcProgram, ptx: *mut c_char) -> Status;
+    fn nvrtcGetProgramLogSize(program: nvrtcProgram, bytes: *mut usize) -> Status;
+    fn nvrtcGetProgramLog(program: nvrtcProgram, log: *mut c_char) -> Status;
 }
 
 /// What to compile to. An architecture is ten times the compute capability: 86 for 8.6.
@@ -105,7 +103,7 @@ fn load_builtins_beside(nvrtc: &Path) {
 
 impl Nvrtc {
     fn check(&self, status: Status) -> Result<(), String> {
-        if status == 0 {
+        if status == nvrtcResult::NVRTC_SUCCESS as Status {
             return Ok(());
         }
         // SAFETY: NVRTC gives one of its constant strings for any number.
@@ -116,7 +114,7 @@ impl Nvrtc {
     /// # Safety
     ///
     /// `program` must be alive.
-    unsafe fn build(&self, program: Program, target: Target) -> Result<Vec<u8>, String> {
+    unsafe fn build(&self, program: nvrtcProgram, target: Target) -> Result<Vec<u8>, String> {
         let architecture = CString::new(format!("--gpu-architecture={target}")).expect("an option has no zero");
         let options = [architecture.as_ptr(), c"--std=c++17".as_ptr()];
         // SAFETY: the program is alive, and the options end with zeros.

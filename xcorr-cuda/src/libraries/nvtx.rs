@@ -2,6 +2,8 @@
 
 use std::ffi::{CString, c_char, c_int};
 
+use cudarc::nvtx::sys;
+
 use super::binding::function_table;
 use super::search::Search;
 
