@@ -32,11 +32,11 @@ pub(crate) struct CudaCard {
     memory: usize,
     /// Ten times the compute capability.
     architecture: i32,
-    /// The libraries that suit the card, or why none do.
-    toolkit: Result<Toolkit, String>,
+    /// The libraries that suit the card, in the order in which they are tried, or why none do.
+    toolkits: Result<Vec<Toolkit>, String>,
     nvtx: Option<Nvtx>,
     /// Loaded with the first stream, so that a card that is not used gets no context.
-    module: Mutex<Option<Arc<Module>>>,
+    module: Mutex<Option<(Arc<Module>, Toolkit)>>,
     busy_time: Arc<Mutex<BusyTime>>,
 }
 
@@ -65,22 +65,34 @@ impl CudaCard {
             name: CStr::from_bytes_until_nul(&name).unwrap_or_default().to_string_lossy().into_owned(),
             memory,
             architecture,
-            toolkit: installed.choose(driver_version, architecture),
+            toolkits: installed.choose(driver_version, architecture),
             nvtx,
             module: Mutex::default(),
             busy_time: Arc::default(),
         })
     }
 
-    fn module(&self, toolkit: &Toolkit) -> Result<Arc<Module>, Fault> {
+    /// The loaded kernels, and the libraries whose compiler made them.
+    fn module(&self) -> Result<(Arc<Module>, Toolkit), Fault> {
         let mut loaded = lock(&self.module);
-        if let Some(module) = &*loaded {
-            return Ok(Arc::clone(module));
+        if let Some(loaded) = &*loaded {
+            return Ok(loaded.clone());
         }
-        let cache = dirs::cache_dir().map(|folder| folder.join("xcorr"));
-        let image = compile::kernels(&toolkit.compiler, toolkit.target, cache.as_deref()).map_err(Fault::Broken)?;
+        let (image, toolkit) = self.compile().map_err(Fault::Broken)?;
         let module = Module::load(Context::retain(self.driver, self.device)?, &image)?;
-        Ok(Arc::clone(loaded.insert(Arc::new(module))))
+        Ok(loaded.insert((Arc::new(module), toolkit.clone())).clone())
+    }
+
+    /// The kernels from the first compiler that works. One may be installed only in part.
+    fn compile(&self) -> Result<(Vec<u8>, &Toolkit), String> {
+        let (cache, mut failures) = (dirs::cache_dir().map(|folder| folder.join("xcorr")), Vec::new());
+        for toolkit in self.toolkits.as_ref()? {
+            match compile::kernels(&toolkit.compiler, toolkit.target, cache.as_deref()) {
+                Ok(image) => return Ok((image, toolkit)),
+                Err(cause) => failures.push(format!("with CUDA {}, {cause}", toolkit.compiler.version)),
+            }
+        }
+        Err(failures.join("; "))
     }
 }
 
@@ -97,9 +109,10 @@ impl Card for CudaCard {
 
     fn details(&self) -> String {
         let Self { name, architecture, memory, driver_version, .. } = self;
-        let libraries = match &self.toolkit {
-            Ok(toolkit) => format!(", NVRTC {}, cuFFT of CUDA {}", toolkit.compiler.version, toolkit.cufft_major),
-            Err(_) => String::new(),
+        let in_use = lock(&self.module).as_ref().map(|(_, toolkit)| toolkit.clone());
+        let libraries = match in_use.as_ref().or_else(|| self.toolkits.as_ref().ok()?.first()) {
+            Some(toolkit) => format!(", NVRTC {}, cuFFT of CUDA {}", toolkit.compiler.version, toolkit.cufft_major),
+            None => String::new(),
         };
         format!("{name} (sm_{architecture}, {} MiB, driver for CUDA {driver_version}{libraries})", memory >> 20)
     }
@@ -122,8 +135,7 @@ impl Card for CudaCard {
     }
 
     fn stream(&self) -> Result<CudaStream, Fault> {
-        let toolkit = self.toolkit.as_ref().map_err(|cause| Fault::Broken(cause.clone()))?;
-        let module = self.module(toolkit)?;
+        let (module, toolkit) = self.module()?;
         let queue = Queue::new(&module.context, Arc::clone(&self.busy_time))?;
         let transforms = Transforms::new(&module.context, toolkit.cufft, self.memory / MEMORY_PER_PLAN_BYTE);
         Ok(CudaStream::new(module, queue, transforms, self.nvtx))

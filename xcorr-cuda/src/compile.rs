@@ -40,9 +40,11 @@ mod tests {
     use crate::libraries::search::Search;
     use crate::libraries::toolkit::find_compilers;
 
-    /// The machine's real NVRTCs; at least one.
+    /// The real NVRTCs of CUDA 13 and 12, which `scripts/setup` installs.
     fn compilers() -> Vec<Compiler> {
-        find_compilers(&Search::from_environment()).unwrap().into_iter().map(|(_, compiler)| compiler).collect()
+        let (majors, compilers): (Vec<_>, _) = find_compilers(&Search::from_environment()).unwrap().into_iter().unzip();
+        assert_eq!(majors, [13, 12]);
+        compilers
     }
 
     fn holds(image: &[u8], text: &str) -> bool {

@@ -1,5 +1,6 @@
 // The toolkit's stub of the driver, and the cuFFT and NVRTC of CUDA 13, for a driver or a card that cannot run them.
-// They tell their version, and abort the process if they are put to work.
+// They tell their version, and abort the process if they are put to work. With STAND_IN_NVRTC_FAILS, NVRTC gives an
+// error instead, as one does whose builtins are missing.
 
 #include <stdlib.h>
 
@@ -27,8 +28,13 @@ int nvrtcGetSupportedArchs(int* architectures) {
     return 0;
 }
 
-MUST_NOT_BE_CALLED(nvrtcGetErrorString)
-MUST_NOT_BE_CALLED(nvrtcCreateProgram)
+const char* nvrtcGetErrorString(int) { return "NVRTC_ERROR_BUILTIN_OPERATION_FAILURE"; }
+
+int nvrtcCreateProgram() {
+    if (!getenv("STAND_IN_NVRTC_FAILS")) abort();
+    return 7;
+}
+
 MUST_NOT_BE_CALLED(nvrtcCompileProgram)
 MUST_NOT_BE_CALLED(nvrtcDestroyProgram)
 MUST_NOT_BE_CALLED(nvrtcGetCUBINSize)

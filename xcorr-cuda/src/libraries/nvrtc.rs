@@ -92,10 +92,11 @@ impl Compiler {
     }
 }
 
-/// NVRTC opens its builtins by bare name when it compiles, which Windows does not look for in NVRTC's own folder.
+/// NVRTC opens its builtins by bare name when it compiles, and no system looks for those in NVRTC's own folder.
 fn load_builtins_beside(nvrtc: &Path) {
+    const NAME: &str = if cfg!(windows) { "nvrtc-builtins64_" } else { "libnvrtc-builtins.so." };
     let files = nvrtc.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
-    for file in files.filter(|file| file.file_name().to_string_lossy().starts_with("nvrtc-builtins64_")) {
+    for file in files.filter(|file| file.file_name().to_string_lossy().starts_with(NAME)) {
         // If it is needed and cannot be loaded, compiling says so.
         let _ = binding::open(&file.path());
     }

@@ -51,22 +51,25 @@ impl Installed {
         Ok(Self { cuffts, compilers: find_compilers(search)? })
     }
 
-    /// The libraries for a card, or why none will do.
-    pub fn choose(&self, driver: Version, architecture: i32) -> Result<Toolkit, String> {
+    /// The libraries for a card with each compiler that suits it, the preferred one first; or why none will do.
+    pub fn choose(&self, driver: Version, architecture: i32) -> Result<Vec<Toolkit>, String> {
         let targets = self.compilers.iter().map(|(_, compiler)| {
             let target = target_for(compiler.version, &compiler.architectures, driver, architecture)?;
             Ok((compiler.clone(), target))
         });
         // A compiler that knows the card spares the driver a compilation.
-        let (compiler, target) = best_usable(targets, |(_, target)| matches!(target, Target::Cubin(_)))?;
+        let targets = usable(targets, |(_, target)| matches!(target, Target::Cubin(_)))?;
 
-        let cuffts = self.cuffts.iter().map(|&(major, cufft)| {
-            check_major("cuFFT", major, driver, architecture)?;
-            Ok((major, cufft))
-        });
-        // cuFFT compiles kernels too, with the NVRTC of its own version.
-        let (cufft_major, cufft) = best_usable(cuffts, |(major, _)| *major == compiler.version.major)?;
-        Ok(Toolkit { cufft, cufft_major, compiler, target })
+        let with_cufft = |(compiler, target): (Compiler, Target)| {
+            let cuffts = self.cuffts.iter().map(|&(major, cufft)| {
+                check_major("cuFFT", major, driver, architecture)?;
+                Ok((major, cufft))
+            });
+            // cuFFT compiles kernels too, with the NVRTC of its own version.
+            let (cufft_major, cufft) = usable(cuffts, |(major, _)| *major == compiler.version.major)?[0];
+            Ok(Toolkit { cufft, cufft_major, compiler, target })
+        };
+        targets.into_iter().map(with_cufft).collect()
     }
 }
 
@@ -91,20 +94,15 @@ fn load_each_major<T>(
     if found.is_empty() { Err(format!("{library} {problem}; {ADVICE}")) } else { Ok(found) }
 }
 
-/// The first option that is usable and preferred, else the first that is usable, else the last one's reason.
-fn best_usable<T>(
+/// The usable options with the preferred ones first, or the last one's reason if there is none.
+fn usable<T>(
     options: impl Iterator<Item = Result<T, String>>,
     is_preferred: impl Fn(&T) -> bool,
-) -> Result<T, String> {
-    let (mut usable, mut reason) = (None, String::new());
-    for option in options {
-        match option {
-            Ok(option) if is_preferred(&option) => return Ok(option),
-            Ok(option) => usable = usable.or(Some(option)),
-            Err(cause) => reason = cause,
-        }
-    }
-    usable.ok_or(reason)
+) -> Result<Vec<T>, String> {
+    let mut reason = String::new();
+    let mut usable = Vec::from_iter(options.filter_map(|option| option.map_err(|cause| reason = cause).ok()));
+    usable.sort_by_key(|option| !is_preferred(option));
+    if usable.is_empty() { Err(reason) } else { Ok(usable) }
 }
 
 /// Whether a library of this major version of CUDA runs on the driver and the card.

@@ -35,6 +35,13 @@ fn libraries_too_new_for_the_card_are_passed_over() {
 }
 
 #[test]
+fn if_one_compiler_fails_the_other_is_used() {
+    let empty_cache = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache-without-13");
+    let machine = with_cuda_13_first().with("STAND_IN_DRIVER", "13000").with("STAND_IN_NVRTC_FAILS", "1");
+    machine.with("XDG_CACHE_HOME", empty_cache).run(check_uses_cuda_12);
+}
+
+#[test]
 fn with_only_libraries_too_new_the_cpu_does_the_job() {
     with_only_cuda_13().with("STAND_IN_DRIVER", "12020").run(|| {
         for backend in [Backend::Cuda, Backend::Auto] {
