@@ -21,7 +21,7 @@ pub(super) const FAINT: f64 = 0.4;
 const RIVAL: f64 = 0.8;
 /// The peak of the reduced copies is followed only if no other has this share of its score.
 const COARSE_RIVAL: f64 = 0.6;
-/// A side lobe has less than this share of its peak's score.
+/// A side lobe has less than this share of its peak's score, and so less than this score.
 const LOBE: f64 = 0.5;
 /// No shift is known better than this, whatever the noise.
 const LEAST_ERROR: f64 = 0.01;
@@ -52,8 +52,8 @@ pub(super) struct Offset {
     pub score: f64,
     /// The standard error, along the direction in which it is largest.
     pub error: f64,
-    /// The peak's least curvature as a share of its score, per bin squared.
-    pub sharpness: f64,
+    /// The peak's greatest curvature as a share of its score, per bin squared. Fine detail makes it large.
+    pub fineness: f64,
     pub evidence: Evidence,
     pub has_rival: bool,
     pub is_against_mean: bool,
@@ -80,6 +80,7 @@ struct Found {
     overlap: f64,
     /// The least curvature of the peak that counts, in score per bin squared.
     curvature: f64,
+    fineness: f64,
 }
 
 /// Measures and judges the offsets between pictures of one kind.
@@ -117,7 +118,7 @@ impl<'a> Comparer<'a> {
         let Some(from_coarse) = from_coarse else { return from_fine() };
         // After a jump, the reduced copies of very fine detail can lead to a side lobe of the peak.
         let may_be_lobe = from_coarse.score < LOBE && distance(from_coarse.shift, near) > NEARBY as f64;
-        // A better peak without a shift may be the camera's.
+        // A better peak without a shift does not count, as it may be the camera's.
         let is_better = |fine: &Offset| {
             fine.evidence == Evidence::Strong && from_coarse.score < LOBE * fine.score && fine.length() > 1.0
         };
@@ -174,6 +175,7 @@ impl<'a> Comparer<'a> {
             rivalry: quality.runner_up.unwrap_or(0.0) / peak.score,
             overlap: quality.overlap,
             curvature: if across.is_some() { most_curvature } else { most_curvature * (1.0 - quality.ridge) },
+            fineness: most_curvature / peak.score,
         })
     }
 
@@ -191,7 +193,7 @@ impl<'a> Comparer<'a> {
             shift: found.shift,
             score,
             error,
-            sharpness: curvature / score,
+            fineness: found.fineness,
             evidence,
             has_rival,
             is_against_mean: false,

@@ -32,7 +32,7 @@ const LARGE_SIDE: usize = 400;
 const AMPLE: f64 = PRECISE / 3.0;
 /// A sample lasts if it has this score with itself half a series later.
 const LASTING: f64 = 0.5;
-/// A sharper peak comes from detail that bins of 2 x 2 would lose, or turn into a false pattern.
+/// A sharper peak comes from detail that bins would lose, or turn into a false pattern.
 const TOO_FINE: f64 = 0.3;
 
 pub(super) fn choose_method(job: &mut Job<'_>, frames: &Frames<'_>) -> Result<Method> {
@@ -161,6 +161,12 @@ impl Survey<'_, '_, '_> {
 
     /// Larger bins suit a blurred sample under much noise.
     fn bin(&mut self, trial: &mut Trial) -> Result<()> {
+        // A fine grating proves nothing either, but bins would turn it into a false pattern that moves in another way.
+        let is_grating = |offset: &&Offset| offset.has_rival && offset.score > LASTING && offset.fineness > TOO_FINE;
+        let neighbours = &trial.offsets[Pairing::Frames as usize];
+        if 2 * neighbours.iter().flatten().filter(is_grating).count() > neighbours.len() {
+            return Ok(());
+        }
         let (frames, (rows, cols)) = (self.frames, self.frames.shape);
         for bin in BINS.map(|bin| bin * frames.bin).into_iter().filter(|bin| rows.min(cols) / bin >= 2 * LEAST_SIDE) {
             if trial.error(Pairing::Frames) <= AMPLE {
@@ -186,7 +192,7 @@ impl Survey<'_, '_, '_> {
         let (rows, cols) = self.frames.shape;
         let is_large = self.frames.len() > SHORT && trial.method.bin == 1 && rows.min(cols) >= LARGE_SIDE;
         let is_lasting = trial.most(Pairing::DistantRuns, |_, offset| offset.score > LASTING);
-        let is_fine = trial.most(Pairing::Frames, |_, offset| offset.sharpness > TOO_FINE);
+        let is_fine = trial.most(Pairing::Frames, |_, offset| offset.fineness > TOO_FINE);
         if !is_large || !is_lasting || is_fine || trial.error(Pairing::Frames) > AMPLE {
             return Ok(());
         }

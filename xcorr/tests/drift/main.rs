@@ -69,6 +69,19 @@ fn a_grating_is_followed_in_short_steps_with_a_warning() {
     assert!(drift.warnings()[0].contains("repeats itself"), "{:?}", drift.warnings());
 }
 
+#[test]
+fn a_fine_grating_is_not_binned_into_a_false_pattern() {
+    let (envelope, path) = (Waves::new(&mut seeded(12), 25.0), wandering(12, 10, 0.0, [0.3, 0.25]));
+    let frame = |[top, left]: [f64; 2]| {
+        let grating = Array2::from_shape_fn((256, 256), |(_, x)| ((x as f64 + left) / 0.68).sin());
+        ((envelope.sample((256, 256), |y, x| (y + top, x + left)) - 128.0) * grating).mapv(|value| value as f32)
+    };
+    let (frames, mut rng) = (Vec::from_iter(path.iter().copied().map(frame)), seeded(12));
+    let movie = Array3::from_shape_fn((path.len(), 256, 256), |(time, y, x)| frames[time][(y, x)] + 10.0 * rng.f32());
+    let drift = track(&series(&movie), Options::new());
+    assert!(frames_with(&drift, WEAK).is_empty() && worst_error(&drift, &path) < 0.3, "{drift:?}");
+}
+
 /// A movie of 400² pixels whose texture has waves of one length.
 fn of_fine_waves(salt: u64, length: f64, path: &[[f64; 2]]) -> Array3<f32> {
     let waves = Waves::of_length(&mut seeded(salt), length);
