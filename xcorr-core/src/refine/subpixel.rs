@@ -17,7 +17,7 @@ const LEAST_SHARE: f64 = 0.05;
 const MOST_TWIST: f64 = 0.5;
 /// and if the template has this many pixels.
 const LEAST_PIXELS: usize = 24 * 24;
-/// A template with this score is a copy, whose shift of 0 only the slopes give exactly.
+/// A template with at least this blurred score is a copy, whose shift of 0 only the slopes give exactly.
 const COPY: f64 = 0.9999;
 /// Above this score, the peak's exact shape matters more than noise.
 const NOISELESS: f64 = 0.975;

@@ -92,7 +92,7 @@ impl Compiler {
     }
 }
 
-/// NVRTC opens its builtins by bare name when it compiles, and no system looks for those in NVRTC's own folder.
+/// NVRTC opens its builtins by bare name when it compiles, and not every build of it looks in its own folder.
 fn load_builtins_beside(nvrtc: &Path) {
     const NAME: &str = if cfg!(windows) { "nvrtc-builtins64_" } else { "libnvrtc-builtins.so." };
     let files = nvrtc.parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();

@@ -21,7 +21,7 @@ use super::windows::Windows;
 use crate::cpu::Cpu;
 use crate::cpu::masked::{POWERS, sum};
 
-/// Each sum, and the least holed kind of block for which it is added up from pieces.
+/// Each sum is added up from pieces if a block's holes are of this kind, or of a later one.
 const NEEDED_FROM: [(usize, Holes); 5] = [
     (sum::COUNT, Holes::InBlock),
     (sum::A, Holes::InBlock),
