@@ -44,6 +44,20 @@ impl Block {
         block
     }
 
+    /// A rectangle inside the input, in units of the input's deviation instead. The padding is 0.
+    pub fn in_deviations(cpu: &Cpu, input: &Input<'_>, rect: Rect, centring: Centring, pitch: usize) -> Self {
+        let mut block = Self::padded_with_zeros(cpu, rect.shape(), pitch);
+        input.read_f32(
+            cpu.level,
+            rect,
+            centring,
+            1.0 / input.stats().variance.sqrt(),
+            pitch,
+            &mut block.values[LEAD..],
+        );
+        block
+    }
+
     /// Sets the padding.
     pub fn pad_with(&mut self, value: f32) {
         let (lead, rows) = self.values.split_at_mut(LEAD);

@@ -7,6 +7,7 @@ mod block;
 mod neighbourhood;
 mod objective;
 mod patch;
+mod plain;
 mod quality;
 mod subpixel;
 
@@ -18,7 +19,9 @@ use crate::peak::{Peak, Quality};
 /// Fills in what the options ask for. `task` has the one template that was found.
 pub(crate) fn refine(cpu: &Cpu, task: Task<'_>, cell: Cell, peak: &mut Peak, runner_up: Option<f64>) {
     if task.options.quality {
-        let (sharpness, ridge) = quality::curvatures(&neighbourhood::as_defined(cpu, &task, cell));
+        let scores =
+            plain::neighbourhood(cpu, &task, cell).unwrap_or_else(|| neighbourhood::as_defined(cpu, &task, cell));
+        let (sharpness, ridge) = quality::curvatures(&scores);
         let on_edge = is_on_edge(cpu, &task, cell);
         let overlap = task.overlap(0, cell) as f64 / task.templates[0].whole_count() as f64;
         peak.quality = Some(Quality { runner_up, sharpness, ridge, overlap, on_edge });
