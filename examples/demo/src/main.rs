@@ -1,11 +1,13 @@
 //! Finds noisy patches in generated micrographs, and leaves the files in `target/demo` for the command line.
 //!
-//! It also writes the tiles, sections and drifting stack that the task pages of the docs work on.
+//! It also writes the tiles, sections and drifting stack that the task pages of the docs work on, and runs the
+//! README's three commands on them.
 
 mod camera;
 mod tasks;
 mod tissue;
 
+use std::ffi::OsString;
 use std::fmt::Write;
 use std::path::Path;
 use std::time::Instant;
@@ -29,7 +31,35 @@ fn run(folder: &Path) -> Result<()> {
     tasks::write_sections(&folder.join("sections"), &mut Rng::with_seed(3))?;
     tasks::write_series(&folder.join("series"), &mut Rng::with_seed(5))?;
     tasks::write_drift(&folder.join("drift"), &mut Rng::with_seed(4))?;
-    println!("\nThe inputs are in {}, with tiles, sections and a drifting stack for the docs.", folder.display());
+    run_commands(folder)?;
+    println!(
+        "\nThe inputs are in {}, and the finished images and their plots in its folder results.",
+        folder.display()
+    );
+    Ok(())
+}
+
+/// The results get a folder of their own, so that the reader can run the same commands without replacing them.
+fn run_commands(folder: &Path) -> Result<()> {
+    let results = folder.join("results");
+    std::fs::create_dir_all(&results)?;
+    for (command, inputs, image) in [
+        ("tiles", &["tiles"][..], "fused"),
+        ("drift", &["drift/stack.tif"], "corrected"),
+        ("align", &["sections/fixed.tif", "sections/moving.tif"], "warped"),
+    ] {
+        println!("\nxcorr {command} {}", inputs.join(" "));
+        let mut arguments = Vec::from(["xcorr", command, "--force"].map(OsString::from));
+        arguments.extend(inputs.iter().map(|input| folder.join(input).into()));
+        for (flag, file) in [
+            (image, format!("{image}.ome.tif")),
+            ("plot", format!("{command}.png")),
+            ("output", format!("{command}.csv")),
+        ] {
+            arguments.extend([format!("--{flag}").into(), results.join(file).into()]);
+        }
+        ensure!(xcorr_cli::run(arguments) == 0, "xcorr {command} failed");
+    }
     Ok(())
 }
 
@@ -71,7 +101,9 @@ fn find_patches(folder: &Path, rng: &mut Rng) -> Result<()> {
 fn finds_the_true_positions_and_writes_its_inputs() {
     let folder = tempfile::tempdir().unwrap();
     run(folder.path()).unwrap();
-    for file in ["templates/11.npy", "tiles/tile_2_3.tif", "sections/moving.tif", "drift/stack.tif"] {
+    for file in
+        ["templates/11.npy", "tiles/tile_2_3.tif", "sections/moving.tif", "drift/stack.tif", "results/warped.ome.tif"]
+    {
         assert!(folder.path().join(file).is_file(), "{file}");
     }
 }
