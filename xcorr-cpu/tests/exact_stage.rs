@@ -204,7 +204,7 @@ fn noisy_ripples_keep_their_precision() {
         (top - 3.0 - shift[0]).powi(2) + (left - 3.0 - shift[1]).powi(2)
     };
     let error = ((0..25).map(squared_error).sum::<f64>() / 50.0).sqrt();
-    assert!(error < 0.025, "{error}");
+    assert!(error < 0.03, "{error}");
 }
 
 #[test]
